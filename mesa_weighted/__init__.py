@@ -1,0 +1,59 @@
+"""Diffusive dynamics on weighted networks for Mesa, checked against mean-field theory.
+
+Names are imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from .base.errors import AccuracyWarning, InputError
+    from .checks import Report, check
+    from .networks import WeightedNetwork, read_network, ucm
+    from .schedulers import Annealed, Quenched, Rewiring, Scheduler
+    from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
+    from .theory import hmf
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Annealed",
+    "ContactProcess",
+    "InputError",
+    "Particle",
+    "Quenched",
+    "RandomWalk",
+    "ReactionModel",
+    "Report",
+    "Rewiring",
+    "Scheduler",
+    "Walker",
+    "WeightedNetwork",
+    "WeightedNetworkGrid",
+    "check",
+    "hmf",
+    "read_network",
+    "ucm",
+]
+
+_HOMES = {
+    "base.errors": "AccuracyWarning InputError",
+    "networks": "WeightedNetwork read_network ucm",
+    "theory": "hmf",
+    "schedulers": "Annealed Quenched Rewiring Scheduler",
+    "simulation": "ContactProcess Particle RandomWalk ReactionModel Walker WeightedNetworkGrid",
+    "checks": "Report check",
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(_import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, seeds, compilation and Ctrl-C handling."""

@@ -1,0 +1,47 @@
+"""Random numbers inside compiled loops.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014): a counter that advances by a fixed odd number,
+passed through a mixing function. Its state is one word, held in an array of length one, so a loop can
+stop and resume, and a thread can own its stream.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import high_product, inline
+
+INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inline
+def mix(counter: np.uint64) -> np.uint64:
+    """The 64 random bits that belong to one value of the counter."""
+    counter = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    counter = (counter ^ (counter >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return counter ^ (counter >> np.uint64(31))
+
+
+@inline
+def bits(stream: np.ndarray) -> np.uint64:
+    """The next 64 random bits."""
+    stream[0] += INCREMENT
+    return mix(stream[0])
+
+
+@inline
+def below(stream: np.ndarray, count: int) -> np.int64:
+    """A uniform integer from 0 to count - 1."""
+    return np.int64(high_product(bits(stream), np.uint64(count)))
+
+
+@inline
+def uniform(stream: np.ndarray) -> np.float64:
+    """A uniform float in [0, 1)."""
+    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@inline
+def exponential(stream: np.ndarray) -> float:
+    """An exponential waiting time with mean 1."""
+    return -math.log(1.0 - uniform(stream))

@@ -1,0 +1,18 @@
+"""Weighted networks as immutable arrays: building, reading and grouping them by degree."""
+
+from .classes import DegreeClasses, Propagator, degree_classes, propagator
+from .network import WeightedNetwork
+from .readers import read_network
+from .sources import as_network
+from .ucm import ucm
+
+__all__ = [
+    "DegreeClasses",
+    "Propagator",
+    "WeightedNetwork",
+    "as_network",
+    "degree_classes",
+    "propagator",
+    "read_network",
+    "ucm",
+]

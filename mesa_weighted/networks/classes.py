@@ -1,0 +1,119 @@
+"""Degree classes, and the weighted propagator P_w(k → k') between them.
+
+Measured from the edges, the propagator is the share of class k's total F[w] that leads to class k':
+
+    P_w(k → k') = Σ_{i∈k} Σ_{j∈k'} F[w_ij] / Σ_{i∈k} Σ_r F[w_ir].
+
+Without degree correlations, P(k'|k) = k' P(k') / ⟨k⟩, and with known weights g(k, k'):
+
+    P_w(k → k') = F[g(k, k')] k' P(k') / Σ_q F[g(k, q)] q P(q).
+
+The annealed scheduler and the mean-field equations read the same `Propagator`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError, one_of
+from .arcs import frozen
+from .functions import respond
+from .network import WeightedNetwork
+
+
+@dataclass(frozen=True, eq=False)
+class DegreeClasses:
+    """The vertices of a network grouped by degree."""
+
+    degrees: np.ndarray  # Ascending.
+    sizes: np.ndarray
+    of: np.ndarray  # Each vertex's class.
+
+    def __len__(self) -> int:
+        return len(self.degrees)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """P(k)."""
+        return self.sizes / len(self.of)
+
+    def mean(self, per_vertex: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of, per_vertex, len(self)) / self.sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Propagator:
+    """Who picks whom, between sites that are groups of vertices: degree classes, or single vertices."""
+
+    site: np.ndarray  # Each vertex's site.
+    sizes: np.ndarray
+    matrix: Any  # Dense between classes, sparse between vertices. A site that picks nobody has a zero row.
+    strengths: np.ndarray  # Σ F[w] of a typical vertex of each site.
+
+
+def degree_classes(network: WeightedNetwork) -> DegreeClasses:
+    def build() -> DegreeClasses:
+        degrees, of, sizes = np.unique(network.degrees, return_inverse=True, return_counts=True)
+        return DegreeClasses(frozen(degrees), frozen(sizes), frozen(of.astype(np.int32)))
+
+    return network._cached("degree classes", build)
+
+
+def propagator(network: WeightedNetwork, correlations: str | None = None) -> Propagator:
+    """P_w between degree classes: uncorrelated for a UCM network, otherwise measured."""
+    if correlations is None:
+        correlations = "none" if network._uncorrelated else "measured"
+    flows = {"none": _uncorrelated, "measured": _measured}
+    one_of("correlations", correlations, flows)
+
+    def build() -> Propagator:
+        classes = degree_classes(network)
+        scaled, scale = flows[correlations](network, classes)
+        totals = scaled.sum(axis=1)
+        matrix = scaled / np.where(totals > 0, totals, 1.0)[:, None]
+        with np.errstate(over="ignore"):
+            return Propagator(classes.of, classes.sizes, frozen(matrix), frozen(totals * scale))
+
+    return network._cached(("propagator", correlations), build)
+
+
+def vertex_propagator(network: WeightedNetwork) -> Propagator:
+    """P(i → j): the propagator with one site for each vertex."""
+
+    def build() -> Propagator:
+        size, arcs = len(network), network._arcs
+        return Propagator(
+            frozen(np.arange(size, dtype=np.int32)),
+            frozen(np.ones(size, dtype=np.int64)),
+            arcs.matrix(network._probabilities()),
+            frozen(arcs.reduce(np.add, network._rates)),
+        )
+
+    return network._cached("vertex propagator", build)
+
+
+def _measured(network: WeightedNetwork, classes: DegreeClasses) -> tuple[np.ndarray, np.ndarray]:
+    """The mean F[w] from a vertex of each class to each class, as scaled rows and their scales."""
+    arcs, count = network._arcs, len(classes)
+    scale = np.full(count, np.finfo(float).tiny)
+    np.maximum.at(scale, classes.of, arcs.reduce(np.maximum, network._rates))
+    source = arcs.spread(classes.of)
+    sums = np.bincount(source * count + classes.of[arcs.targets], network._rates / scale[source], count**2)
+    return sums.reshape(count, count) / classes.sizes[:, None], scale
+
+
+def _uncorrelated(network: WeightedNetwork, classes: DegreeClasses) -> tuple[np.ndarray, np.ndarray]:
+    """As `_measured`, for the network's degrees wired at random."""
+    g, weights = network._g, network._arcs.weights
+    if g is None and weights.min() == weights.max():
+        g = np.full((len(classes),) * 2, weights[0])
+    if g is None or network.directed:
+        raise InputError(
+            'correlations="none" needs an undirected network whose weights are a known function of the '
+            'degrees. Use correlations="measured", or set the weights with network.reweighted(g).'
+        )
+    rates = respond(network._response, g)
+    scale = np.maximum(rates.max(axis=1), np.finfo(float).tiny)
+    stubs = classes.degrees * classes.sizes
+    return rates / scale[:, None] * np.outer(classes.degrees, stubs / stubs.sum()), scale

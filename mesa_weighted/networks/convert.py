@@ -1,0 +1,118 @@
+"""Conversions between arcs and NetworkX, SciPy and pandas. None of them changes its argument."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..base.errors import InputError
+from .arcs import Arcs, checked_weights, is_symmetric
+from .direction import settle
+
+Labels = Sequence[Hashable]
+
+
+def from_networkx(graph: nx.Graph, weight: str | None) -> tuple[Arcs, Labels, np.ndarray | None]:
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"from_networkx needs a NetworkX graph, not a {type(graph).__name__}.")
+    labels = tuple(graph)
+    vertices = {label: vertex for vertex, label in enumerate(labels)}
+    edges = list(graph.edges(data=True))
+    if weight is not None and edges and not any(weight in data for _, _, data in edges):
+        others = {name for _, _, data in edges for name, x in data.items() if isinstance(x, int | float)}
+        if others or weight != "weight":
+            raise InputError(
+                f"No edge has the attribute {weight!r}; the numeric ones are {sorted(others, key=str)}. Name "
+                "one with WeightedNetwork.from_networkx(graph, weight=...), or pass weight=None for none."
+            )
+        weight = None
+    weights = checked_weights(
+        [1.0 if weight is None else data.get(weight, np.nan) for _, _, data in edges],
+        lambda i: f"The edge ({edges[i][0]!r}, {edges[i][1]!r})",
+    )
+    sources, targets = (np.array([vertices[edge[end]] for edge in edges], dtype=np.int32) for end in (0, 1))
+    arcs = Arcs.from_edges(len(labels), sources, targets, weights, graph.is_directed())
+    return arcs, labels, coordinates([position for _, position in graph.nodes(data="pos")])
+
+
+def coordinates(positions: Sequence[Any]) -> np.ndarray | None:
+    """An array of (x, y) if every vertex has a usable position."""
+    try:
+        points = np.array(positions, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    usable = points.ndim == 2 and points.shape[1] >= 2 and np.isfinite(points).all()
+    return points[:, :2].copy() if usable else None
+
+
+def to_networkx(
+    arcs: Arcs, labels: Labels, directed: bool, positions: Mapping[Hashable, Any] | None
+) -> nx.Graph:
+    graph = nx.DiGraph() if directed else nx.Graph()
+    graph.add_nodes_from(labels)
+    rows = zip(arcs.sources().tolist(), arcs.targets.tolist(), arcs.weights.tolist())
+    graph.add_weighted_edges_from((labels[i], labels[j], w) for i, j, w in rows if directed or i <= j)
+    if positions is not None:
+        nx.set_node_attributes(graph, positions, "pos")
+    return graph
+
+
+def from_matrix(matrix: Any, labels: Labels | None, directed: bool | None) -> tuple[Arcs, Labels, bool]:
+    try:
+        entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix), copy=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"from_scipy needs a square matrix of numbers: {error}") from None
+    size = entries.shape[0]
+    if entries.shape != (size, size):
+        raise InputError(f"The matrix has the shape {entries.shape}. An adjacency matrix must be square.")
+    names = range(size) if labels is None else _checked_labels(labels, size)
+    weights = checked_weights(entries.data, lambda i: f"The entry ({entries.row[i]}, {entries.col[i]})")
+    if directed is None:
+        directed = not is_symmetric(sparse.csr_array(entries))
+    arcs, directed, _ = settle(size, entries.row, entries.col, weights, directed)
+    return arcs, names, directed
+
+
+def _checked_labels(labels: Any, size: int) -> Labels:
+    names = tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
+    if len(names) != size:
+        raise InputError(f"There are {len(names):,} labels for {size:,} vertices. Give one for each row.")
+    try:
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+    except TypeError:
+        raise InputError("Labels must be hashable: use strings, numbers or tuples, not lists.") from None
+    if repeated:
+        raise InputError(f"The label {repeated[0]!r} is used more than once. Give each vertex its own.")
+    if None in names:
+        raise InputError("None cannot be a label, since Mesa takes it for 'nowhere'. Rename that vertex.")
+    return names
+
+
+def from_pandas(
+    edges: pd.DataFrame, source: Hashable, target: Hashable, weight: Hashable | None, directed: bool | None
+) -> tuple[Arcs, Labels, bool, tuple[str, ...]]:
+    if not isinstance(edges, pd.DataFrame):
+        raise InputError(f"from_pandas needs a DataFrame of edges, not a {type(edges).__name__}.")
+    if weight == "weight" and len(edges.columns) == 2:
+        weight = None
+    for role, column in (("source", source), ("target", target), ("weight", weight)):
+        if column not in edges.columns and (role != "weight" or weight is not None):
+            raise InputError(
+                f"The table has no column {column!r}; it has {list(edges.columns)}. Name one with {role}=."
+            )
+
+    def describe(position: int) -> str:
+        return f"Row {edges.index[position]} of the table"
+
+    ends = np.empty(2 * len(edges), dtype=object)
+    ends[0::2], ends[1::2] = edges[source].to_numpy(dtype=object), edges[target].to_numpy(dtype=object)
+    codes, labels = pd.factorize(ends)
+    if (codes < 0).any():
+        raise InputError(f"{describe(int(codes.argmin()) // 2)} lacks a vertex. Fill it in or drop the row.")
+    weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
+    arcs, directed, notes = settle(len(labels), codes[0::2], codes[1::2], weights, directed)
+    return arcs, tuple(labels), directed, notes

@@ -1,0 +1,60 @@
+"""From a list of edges to arcs: duplicates, zero weights, self-loops and direction."""
+
+import numpy as np
+from scipy import sparse
+
+from ..base.errors import InputError
+from .arcs import Arcs, is_symmetric
+
+
+def settle(
+    size: int,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    directed: bool | None = None,
+    declared: bool | None = None,
+) -> tuple[Arcs, bool, tuple[str, ...]]:
+    """Return the arcs, whether they are directed, and a sentence for each decision.
+
+    `directed` is the caller's wish and `declared` what the source says of itself.
+    """
+    if directed not in (None, True, False):
+        raise InputError(f"directed must be True, False or None, not {directed!r}.")
+    notes = []
+    if zeros := np.count_nonzero(weights == 0):
+        notes.append(f"Left out {_count(zeros, 'entry', 'entries')} with weight 0: a zero weight is no edge.")
+    listed = Arcs.from_edges(size, sources, targets, weights, directed=True)
+    matrix = listed.matrix(listed.weights)
+    if duplicates := len(weights) - zeros - matrix.nnz:
+        notes.append(f"Added {_count(duplicates, 'duplicate entry', 'duplicate entries')} to the first.")
+    if loops := np.count_nonzero(matrix.diagonal()):
+        notes.append(f"Kept {_count(loops, 'self-loop', 'self-loops')}.")
+
+    present = matrix.astype(bool)
+    mutual = (present.multiply(present.T).nnz - loops) // 2
+    mirrored = mutual > 0 and is_symmetric(matrix)
+    if directed is not None:
+        reason = "as requested"
+    elif declared is not None:
+        directed, reason = declared, "as the file declares"
+    elif mutual == 0:
+        directed, reason = False, "because no pair is listed in both directions"
+    elif mirrored:
+        directed, reason = False, "because every pair is listed in both directions with equal weight"
+    else:
+        directed, reason = True, "because the two directions of some pairs differ"
+    notes.insert(0, f"{'Directed' if directed else 'Undirected'}, {reason}.")
+
+    if directed:
+        return listed, True, tuple(notes)
+    if mirrored and not declared:
+        notes.insert(1, "Each edge is listed both ways and counted once.")
+        return listed, False, tuple(notes)
+    if mutual:
+        notes.insert(1, f"Summed the two directions of {_count(mutual, 'pair', 'pairs')}.")
+    return Arcs.of(matrix + (sparse.triu(matrix, k=1) + sparse.tril(matrix, k=-1)).T), False, tuple(notes)
+
+
+def _count(count: int | np.integer, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"

@@ -1,0 +1,44 @@
+"""Degree-preserving edge swaps on rows of arcs, for the UCM generator and for rewiring.
+
+An arc is a position in `targets`. On an undirected network `twins[arc]` is the arc that runs back, so the
+source of an arc is `targets[twins[arc]]`. A swap turns a → b and c → d into a → d and c → b.
+"""
+
+import numpy as np
+
+from ..base.jit import inline, jit
+
+
+@inline
+def has_arc(offsets: np.ndarray, targets: np.ndarray, source: int, target: int) -> bool:
+    found = False
+    for arc in range(np.uint64(offsets[source]), np.uint64(offsets[source + 1])):
+        found |= targets[arc] == target
+    return found
+
+
+@inline
+def stays_simple(offsets: np.ndarray, targets: np.ndarray, a: int, b: int, c: int, d: int) -> bool:
+    """Whether a → d and c → b are new, and no self-loops."""
+    return a != d and c != b and not has_arc(offsets, targets, a, d) and not has_arc(offsets, targets, c, b)
+
+
+@inline
+def swap(targets: np.ndarray, twins: np.ndarray, first: int, second: int) -> None:
+    """Exchange the far ends of two undirected edges."""
+    first_back, second_back = twins[first], twins[second]
+    targets[first], targets[second] = targets[second], targets[first]
+    targets[first_back], targets[second_back] = targets[second_back], targets[first_back]
+    twins[first], twins[second_back] = second_back, first
+    twins[second], twins[first_back] = first_back, second
+
+
+@jit
+def find_twins(offsets: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The arc that runs back along each arc of an undirected network with sorted rows."""
+    following = offsets[:-1].copy()
+    twins = np.empty(len(targets), dtype=np.int32)
+    for arc in range(len(targets)):
+        twins[arc] = following[targets[arc]]
+        following[targets[arc]] += 1
+    return twins

@@ -1,0 +1,178 @@
+"""A random simple connected graph with given degrees, in bounded time.
+
+Edge ends are paired at random. Each self-loop and multiple edge is then swapped with a random other edge,
+so no degree changes. Only very dense sequences resist that; they start from the Havel–Hakimi graph
+instead. Further swaps erase the trace of the repairs, and a last round joins the components.
+"""
+
+import numpy as np
+
+from ..base.jit import hot, inline, jit
+from ..base.random import below
+from .swaps import find_twins, stays_simple, swap
+
+_TRIES = 1_000  # Partners offered to one faulty edge.
+
+
+def wire(offsets: np.ndarray, stream: np.ndarray) -> np.ndarray:
+    """The sorted neighbours of each vertex. The degrees must be those of some simple connected graph."""
+    degrees = np.diff(offsets)
+    owners = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
+    twins = np.empty_like(owners)
+    _pair(twins, np.arange(len(owners), dtype=np.int32), stream)
+    targets = owners[twins]
+    repairs = _repair(offsets, targets, twins, stream)
+    if repairs < 0:
+        targets = _havel_hakimi(offsets)
+        twins = find_twins(offsets, targets)
+        repairs = len(targets)
+    _shuffle(offsets, targets, twins, 20 * repairs, stream)
+    if not _is_connected(offsets, targets):
+        _connect(offsets, targets, twins, stream)
+    _sort_rows(offsets, targets)
+    return targets
+
+
+@hot
+def _pair(twins: np.ndarray, ends: np.ndarray, stream: np.ndarray) -> None:
+    """A uniform perfect matching: the last free end takes any other."""
+    for free in range(len(ends), 0, -2):
+        pick = below(stream, free - 1)
+        ends[pick], ends[free - 2] = ends[free - 2], ends[pick]
+    for position in range(0, len(ends), 2):
+        twins[ends[position]], twins[ends[position + 1]] = ends[position + 1], ends[position]
+
+
+@jit
+def _repair(offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, stream: np.ndarray) -> int:
+    """Swap self-loops and multiple edges away. Return how many there were, or -1 on failure."""
+    last_seen_from = np.full(len(offsets) - 1, -1, dtype=np.int32)
+    repairs = 0
+    for a in range(len(offsets) - 1):
+        last_seen_from[a] = a
+        for arc in range(offsets[a], offsets[a + 1]):
+            if last_seen_from[targets[arc]] == a:
+                if not _swap_away(offsets, targets, twins, arc, stream):
+                    return -1
+                repairs += 1
+            last_seen_from[targets[arc]] = a
+    return repairs
+
+
+@inline
+def _try_swap(offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, first: int, second: int) -> bool:
+    a, b, c, d = targets[twins[first]], targets[first], targets[twins[second]], targets[second]
+    if (a == b and c == d) or not stays_simple(offsets, targets, a, b, c, d):
+        return False
+    swap(targets, twins, first, second)
+    return True
+
+
+@hot
+def _swap_away(
+    offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, arc: int, stream: np.ndarray
+) -> bool:
+    for _ in range(_TRIES):  # noqa: SIM110 (Numba has no generator expressions.)
+        if _try_swap(offsets, targets, twins, arc, below(stream, len(targets))):
+            return True
+    return False
+
+
+@hot
+def _shuffle(
+    offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, attempts: int, stream: np.ndarray
+) -> None:
+    for _ in range(attempts):
+        _try_swap(offsets, targets, twins, below(stream, len(targets)), below(stream, len(targets)))
+
+
+@jit
+def _havel_hakimi(offsets: np.ndarray) -> np.ndarray:
+    """Join each vertex in turn to those with the most free ends."""
+    free = offsets[1:] - offsets[:-1]
+    targets = np.empty(offsets[-1], dtype=np.int32)
+    for a in range(len(free)):
+        wanted, free[a] = free[a], 0
+        if wanted:
+            for b in np.argsort(-free, kind="mergesort")[:wanted]:
+                targets[offsets[a + 1] - wanted], targets[offsets[b + 1] - free[b]] = b, a
+                wanted -= 1
+                free[b] -= 1
+    _sort_rows(offsets, targets)
+    return targets
+
+
+@jit
+def _is_connected(offsets: np.ndarray, targets: np.ndarray) -> bool:
+    """Flood the graph in passes over the rows in order: on a random graph two or three are enough."""
+    mark = np.zeros(len(offsets) - 1, dtype=np.uint8)  # 1: reached; 2: its neighbours are reached too.
+    mark[0], done = 1, 0
+    for _ in range(10):
+        for a in range(len(mark)):
+            if mark[a] == 1:
+                mark[a] = 2
+                done += 1
+                for arc in range(offsets[a], offsets[a + 1]):
+                    mark[targets[arc]] = max(mark[targets[arc]], 1)
+    return done == len(mark)  # False may also mean "too long to tell"; `_connect` is right either way.
+
+
+@inline
+def _root(parents: np.ndarray, vertex: int) -> int:
+    while parents[vertex] != vertex:
+        parents[vertex] = parents[parents[vertex]]
+        vertex = parents[vertex]
+    return vertex
+
+
+@jit
+def _spanning_forest(
+    size: int, targets: np.ndarray, twins: np.ndarray, stream: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each vertex's root, the edges of a random spanning forest, and the other edges."""
+    edges = np.flatnonzero(np.arange(len(twins)) < twins)
+    parents = np.arange(size)
+    in_tree = np.zeros(len(edges), dtype=np.bool_)
+    for position in range(len(edges)):
+        pick = position + below(stream, len(edges) - position)
+        edges[position], edges[pick] = edges[pick], edges[position]
+        a, b = _root(parents, targets[edges[position]]), _root(parents, targets[twins[edges[position]]])
+        in_tree[position] = a != b
+        parents[a] = b
+    for vertex in range(size):
+        parents[vertex] = _root(parents, vertex)
+    return parents, edges[in_tree], edges[~in_tree]
+
+
+def _connect(offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, stream: np.ndarray) -> None:
+    """Join each component to the main one, by swapping one of its tree edges with an edge on a cycle.
+
+    Components rich in cycles go first. With n - 1 edges or more, the edges on cycles never run out.
+    """
+    roots, tree, spare = _spanning_forest(len(offsets) - 1, targets, twins, stream)
+    components, first = np.unique(roots[targets[tree]], return_index=True)
+    home = np.searchsorted(components, roots[targets[spare]])
+    order = np.argsort(-np.bincount(home, minlength=len(components)), kind="stable")
+    spare = spare[np.argsort(np.argsort(order)[home], kind="stable")]
+    _swap_all(targets, twins, spare[: len(order) - 1], tree[first[order[1:]]])
+
+
+@hot
+def _swap_all(targets: np.ndarray, twins: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> None:
+    for position in range(len(seconds)):
+        swap(targets, twins, firsts[position], seconds[position])
+
+
+@jit
+def _sort_rows(offsets: np.ndarray, targets: np.ndarray) -> None:
+    """Sort by counting the smaller neighbours, which has no branches to mispredict."""
+    row = np.empty((offsets[1:] - offsets[:-1]).max(), dtype=np.int32)
+    for a in range(len(offsets) - 1):
+        start, degree = offsets[a], offsets[a + 1] - offsets[a]
+        for i in range(degree):
+            row[i] = targets[start + i]
+        for i in range(degree):
+            rank = 0
+            for j in range(degree):
+                rank += row[j] < row[i]
+            targets[start + rank] = row[i]
