@@ -1,0 +1,174 @@
+"""A scheduler at work on one model's network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from random import Random
+
+import numpy as np
+
+from ..base.jit import hot
+from ..base.random import INCREMENT
+from ..networks import Propagator, WeightedNetwork
+from ..networks.arcs import Arcs
+from ..networks.classes import vertex_propagator
+from . import alias, rewiring
+from .alias import Table
+from .rewiring import Wiring
+
+
+class Partners:
+    """Draws on frozen edges. The subclasses change what their names say."""
+
+    table: Table | None  # None where only Python can draw.
+    wires: Wiring | None = None
+    swap_rate = 0.0  # Swap attempts per unit time, on the whole network.
+    annealed = False
+    edges_change = False
+
+    def __init__(self, network: WeightedNetwork) -> None:
+        self.network = network
+        self._rows: dict[Hashable, list[tuple[float, Hashable, Hashable]]] = {}
+        self.table = self._build_table()
+
+    def _build_table(self) -> Table | None:
+        offsets, targets, _ = self.network._arcs
+        return self.network._cached("alias", lambda: alias.vertex_table(offsets, targets, self.network._rates))
+
+    @property
+    def sites(self) -> Propagator:
+        """The law of the draws, as a matrix."""
+        return vertex_propagator(self.network)
+
+    def choose(self, label: Hashable, random: Random) -> Hashable:
+        """The label of a partner: the same label if the vertex has none."""
+        try:
+            row = self._rows[label]
+        except KeyError:
+            vertex = self.network._vertex(label)
+            row = self._rows[label] = self._row(vertex, self.network.labels) or [(0.0, label, label)]
+        position = random.random() * len(row)
+        threshold, near, far = row[int(position)]
+        return near if position < threshold else far
+
+    def _row(self, row: int, outcomes: tuple) -> list:
+        """One alias row as Python objects, with each threshold counted from the start of the row."""
+        assert self.table is not None
+        entries = self.table.entries[self.table.offsets[row] : self.table.offsets[row + 1]].tolist()
+        return [(i + cut / 2**64, outcomes[near], outcomes[far]) for i, (cut, near, far) in enumerate(entries)]
+
+    def advance(self, duration: float) -> None:
+        """Let time pass."""
+
+    def swap_once(self) -> list[tuple[int, float]]:
+        """Attempt one swap. Return the vertices that it touched, each with its new Σ F[w]."""
+        wires = self.wires
+        if wires is None or not rewiring.attempt_swap(wires):
+            return []
+        rows = ((vertex, slice(*wires.offsets[vertex : vertex + 2])) for vertex in wires.swapped.tolist())
+        return [(vertex, float(wires.rates[row].sum())) for vertex, row in rows]
+
+    def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
+        """The present targets and weights of a range of arcs. `moment` seeds those of an annealed network."""
+        arcs = self.wires or self.network._arcs
+        return arcs.targets[rows], arcs.weights[rows]
+
+
+class AnnealedPartners(Partners):
+    annealed = edges_change = True
+
+    def __init__(self, network: WeightedNetwork, classes: Propagator) -> None:
+        self._classes = classes
+        self._class_rows: dict[int, list] = {}
+        self._members: tuple[list[Hashable], ...] = ()
+        super().__init__(network)
+
+    def _build_table(self) -> Table:
+        return self.network._cached(("alias", self._classes), lambda: alias.class_table(self._classes))
+
+    @property
+    def sites(self) -> Propagator:
+        return self._classes
+
+    def choose(self, label: Hashable, random: Random) -> Hashable:
+        members = super().choose(label, random)
+        return members[int(random.random() * len(members))] if type(members) is list else label
+
+    def _row(self, row: int, outcomes: tuple) -> list:
+        """The row of the vertex's class, whose outcomes are lists of labels. No label is itself a list."""
+        assert self.table is not None
+        if not self._members:
+            groups = np.split(self.table.members, self.table.first_member[1:-1])
+            self._members = tuple([outcomes[vertex] for vertex in group.tolist()] for group in groups)
+        degree_class = int(self.table.row_of[row])
+        if degree_class not in self._class_rows:
+            self._class_rows[degree_class] = super()._row(degree_class, self._members)
+        return self._class_rows[degree_class]
+
+    def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
+        """One draw for each arc, the same whichever range it is asked in. The weights are in the draws."""
+        sources = self.network._cached("sources", self.network._arcs.sources)[rows]
+        drawn = np.empty_like(sources)
+        position = 2 * (moment * len(self.network._arcs.targets) + rows.start)  # A draw takes two words.
+        _draw_all(self.table, sources, drawn, np.array([position * int(INCREMENT) % 2**64], dtype=np.uint64))
+        return drawn, np.ones(len(drawn))
+
+
+class RewiredPartners(Partners):
+    table: Table
+    wires: Wiring
+    edges_change = True
+
+    def __init__(self, network: WeightedNetwork, rate: float, wires: Wiring) -> None:
+        self.wires, self.swap_rate = wires, rate * network.n_edges
+        super().__init__(network)
+
+    def _build_table(self) -> Table:
+        self.wires.stale[:] = False
+        return alias.vertex_table(self.wires.offsets, self.wires.targets, self.wires.rates)
+
+    @property
+    def sites(self) -> Propagator:
+        arcs = Arcs(self.wires.offsets, self.wires.targets, self.wires.rates)
+        strengths = arcs.reduce(np.add, arcs.weights)
+        matrix = arcs.matrix(arcs.weights / arcs.spread(np.where(strengths > 0, strengths, 1.0)))
+        frozen = super().sites
+        return Propagator(frozen.site, frozen.sizes, matrix, strengths)
+
+    def choose(self, label: Hashable, random: Random) -> Hashable:
+        vertex = self.network._vertex(label)
+        if self.wires.stale[vertex]:
+            rewiring.refresh(self.wires, self.table.entries, vertex)
+        self._rows.clear()
+        return super().choose(label, random)
+
+    def advance(self, duration: float) -> None:
+        rewiring.rewire(self.wires, self.swap_rate * duration)
+
+
+class CustomPartners(Partners):
+    """Draws made by a user's `Scheduler.choose`. The edges on show are those of the class it extends."""
+
+    def __init__(self, base: Partners, choose: Callable[[WeightedNetwork, Hashable, Random], Hashable]) -> None:
+        self._base, self._choose = base, choose
+        self.annealed, self.edges_change = base.annealed, base.edges_change
+        super().__init__(base.network)
+
+    def _build_table(self) -> None:
+        return None
+
+    @property
+    def sites(self) -> Propagator:
+        return self._base.sites
+
+    def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._base.arcs(rows, moment)
+
+    def choose(self, label: Hashable, random: Random) -> Hashable:
+        return self.network.labels[self.network._vertex(self._choose(self.network, label, random))]
+
+
+@hot
+def _draw_all(table: Table, vertices: np.ndarray, partners: np.ndarray, stream: np.ndarray) -> None:
+    for position in range(len(vertices)):
+        partners[position] = alias.draw(table, vertices[position], stream)

@@ -1,0 +1,18 @@
+"""The Mesa side: the grid, the agents, and the two families of models."""
+
+from .agents import Particle, Walker
+from .contact_process import ContactProcess
+from .grid import WeightedNetworkGrid
+from .model import DiffusiveModel
+from .random_walk import RandomWalk
+from .reaction_model import ReactionModel
+
+__all__ = [
+    "ContactProcess",
+    "DiffusiveModel",
+    "Particle",
+    "RandomWalk",
+    "ReactionModel",
+    "Walker",
+    "WeightedNetworkGrid",
+]

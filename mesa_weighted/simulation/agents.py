@@ -1,0 +1,89 @@
+"""The agents: walkers, any number to a vertex, and particles, at most one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from ..base.errors import InputError
+from .mesa_base import Agent
+
+
+class Resident(Agent):
+    """An agent whose `pos` cannot disagree with the grid: assigning to it moves the agent."""
+
+    _pos: Hashable = None
+
+    @property
+    def pos(self) -> Hashable:
+        """The label of the agent's vertex."""
+        return self._pos
+
+    @pos.setter
+    def pos(self, label: Hashable) -> None:
+        if label is not None:
+            self.model.grid.move_agent(self, label)
+        elif self._pos is not None:
+            self.model.grid.remove_agent(self)
+
+
+class Walker(Resident):
+    """A walker of `RandomWalk`. Subclass it, override `step`, and pass the class as `agent_class`.
+
+    The model creates each walker as `agent_class(model)`, places it, and calls `step` once in each unit of
+    time, in a new random order. Where the walker stands after that is what counts as visited.
+    """
+
+    def step(self) -> None:
+        """Hop to the vertex that the scheduler chooses."""
+        grid = self.model._grid
+        grid.move_agent(self, grid.choose_neighbor(self._pos))
+
+    def remove(self) -> None:
+        """Walkers cannot be removed: they are the sample behind coverage and first passages."""
+        raise InputError(
+            "A walker cannot be removed, since coverage and first passages are averages over a fixed set of "
+            "walkers. Give it a flag that makes it stand still, or use a ReactionModel."
+        )
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.unique_id} at {self.pos!r}>"
+
+
+class Particle(Resident):
+    """A particle of a `ReactionModel`. Subclass it, override `step`, and pass the class as `agent_class`.
+
+    The model creates each particle as `agent_class(model, state)`. It calls `step` at random moments, at
+    the total rate of the rules whose actor is the particle's state; at rate 1 if a subclass's state has no
+    such rule. A particle that hops stays the same object in the agent engine.
+    """
+
+    _state = 0
+
+    def __init__(self, model: Any, state: str) -> None:
+        self._state = model._occupied_state(state)
+        super().__init__(model)
+
+    @property
+    def state(self) -> str:
+        """The particle's state. Assigning to it takes effect at once."""
+        return self.model._rules.states[self._state]
+
+    @state.setter
+    def state(self, name: str) -> None:
+        self._state = self.model._occupied_state(name)
+        if self._pos is not None:
+            self.model._particles.restate(self)
+
+    def step(self) -> None:
+        """Try one of the rules for this state, chosen in proportion to its rate."""
+        if self._pos is not None:
+            self.model._particles.attempt(self.model.network._vertices[self._pos])
+
+    def remove(self) -> None:
+        """Leave the vertex empty, and leave the model."""
+        self.pos = None
+        super().remove()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.unique_id}: {self.state} at {self.pos!r}>"

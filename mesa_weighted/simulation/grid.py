@@ -1,0 +1,167 @@
+"""Mesa's NetworkGrid on a weighted network, with a scheduler that decides who meets whom."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from random import Random
+from typing import Any, NoReturn, Protocol
+
+import networkx as nx
+
+from ..base.errors import InputError, number
+from ..base.seeds import Stream, as_seed, child_seed, generator, kernel_streams
+from ..networks import Propagator, as_network, propagator
+from ..schedulers import Partners, Scheduler, as_scheduler
+from .agents import Resident
+from .mesa_base import Agent, NetworkGrid
+
+
+class Watcher(Protocol):
+    """Is told of a move before it happens, and may refuse it by raising."""
+
+    def moving(self, agent: Agent, old: Hashable, new: Hashable) -> None: ...
+
+
+class WeightedNetworkGrid(NetworkGrid):
+    """A `NetworkGrid` whose agents ask `choose_neighbor` where to go.
+
+    The built-in models make their own, as `model.grid`. In a plain Mesa model, create one and call
+    `advance` once in each step. The graph `G` is the grid's own copy: it shows the current edges, and they
+    cannot be edited.
+
+    Args:
+        network: A `WeightedNetwork`, a NetworkX graph or a path.
+        scheduler: A scheduler or its name.
+        correlations: How an annealed scheduler gets P_w: "none" or "measured".
+        rng: Seed.
+    """
+
+    def __init__(
+        self,
+        network: Any,
+        scheduler: Scheduler | str = "quenched",
+        *,
+        correlations: str | None = None,
+        rng: Any = None,
+    ) -> None:
+        seed = as_seed(rng)
+        self._network = as_network(network)
+        self._classes: Propagator = propagator(self._network, correlations)
+        self._random = Random(child_seed(seed, Stream.DYNAMICS, 1))
+        self._swap_stream = kernel_streams(generator(seed, Stream.REWIRING))
+        self._moment = child_seed(seed, Stream.REWIRING, 1)  # Rises whenever the edges may have changed.
+        self._cells: defaultdict[Hashable, list[Agent]] = defaultdict(list)
+        self._graph: nx.Graph | None = None
+        self._graph_moment = -1
+        self._watcher: Watcher | None = None
+        self._use(as_scheduler(scheduler), None)
+
+    def _use(self, scheduler: Scheduler, previous: Partners | None) -> None:
+        self._partners = scheduler._bind(self._network, self._classes, self._swap_stream, previous)
+        self._scheduler, self._graph_moment = scheduler, -1
+
+    def choose_neighbor(self, node_id: Hashable) -> Hashable:
+        """Draw a partner for a vertex through the scheduler. A vertex without edges gets itself."""
+        return self._partners.choose(node_id, self._random)
+
+    def advance(self, duration: float = 1.0) -> None:
+        """Let time pass: a rewiring scheduler swaps edges, and an annealed one redraws them."""
+        self._partners.advance(number("duration", duration, 0))
+        self._moment += 1
+
+    def get_neighborhood(self, node_id: Hashable, include_center: bool = False, radius: int = 1) -> list[Any]:
+        """The labels of the present neighbours.
+
+        On an annealed network a vertex of degree k has k independent draws, redrawn at every step. They may
+        repeat, and may include the vertex itself.
+        """
+        vertex = self._network._vertex(node_id)
+        if radius != 1:
+            return super().get_neighborhood(node_id, include_center, radius)
+        rows = slice(*self._network._arcs.offsets[vertex : vertex + 2].tolist())
+        labels = self._network.labels
+        neighbors = [labels[target] for target in self._partners.arcs(rows, self._moment)[0].tolist()]
+        return [*neighbors, node_id] if include_center else neighbors
+
+    def place_agent(self, agent: Agent, node_id: Hashable) -> None:
+        """Put an agent on a vertex."""
+        self.move_agent(agent, node_id)
+
+    def move_agent(self, agent: Agent, node_id: Hashable) -> None:
+        """Move an agent to a vertex."""
+        if node_id not in self._cells:
+            self._network._vertex(node_id)
+        ours = isinstance(agent, Resident)
+        old = agent._pos if ours else agent.pos
+        if self._watcher is not None:
+            self._watcher.moving(agent, old, node_id)
+        if old is not None:
+            self._cells[old].remove(agent)
+        self._cells[node_id].append(agent)
+        if ours:
+            agent._pos = node_id
+        else:
+            agent.pos = node_id
+
+    def remove_agent(self, agent: Agent) -> None:
+        """Take an agent off the grid."""
+        if agent.pos is None:
+            raise InputError(f"{agent!r} is not on the grid, so it cannot be taken off.")
+        if self._watcher is not None:
+            self._watcher.moving(agent, agent.pos, None)
+        self._cells[agent.pos].remove(agent)
+        setattr(agent, "_pos" if isinstance(agent, Resident) else "pos", None)
+
+    def is_cell_empty(self, node_id: Hashable) -> bool:
+        """Whether no agent is on a vertex."""
+        self._network._vertex(node_id)
+        return not self._cells.get(node_id)
+
+    def iter_cell_list_contents(self, cell_list: Iterable[Hashable]) -> Iterator[Agent]:
+        """The agents on some vertices."""
+        return (agent for label in cell_list if not self.is_cell_empty(label) for agent in self._cells[label])
+
+    def get_all_cell_contents(self) -> list[Agent]:
+        """All agents on the grid."""
+        return self.get_cell_list_contents(self._network.labels)
+
+    @property
+    def G(self) -> nx.Graph:
+        """The present edges as a NetworkX graph. Each node's "agent" attribute lists the agents on it."""
+        moment = self._moment if self._partners.edges_change else 0
+        if self._graph is None or self._graph_moment != moment:
+            self._graph, self._graph_moment = self._draw_graph(), moment
+        return self._graph
+
+    def _draw_graph(self) -> nx.Graph:
+        network, labels = self._network, self._network.labels
+        graph = nx.DiGraph() if self._partners.annealed or network._two_way else nx.Graph()
+        if self._graph is None:
+            graph.add_nodes_from((label, {"agent": self._cells[label]}) for label in labels)
+        else:  # Keep whatever the user has noted on the nodes.
+            graph.add_nodes_from(self._graph.nodes(data=True))
+        targets, weights = self._partners.arcs(slice(0, None), self._moment)
+        back = graph._pred if graph.is_directed() else None
+        for i, j, weight in zip(network._arcs.sources().tolist(), targets.tolist(), weights.tolist()):
+            row = graph._adj[labels[i]]
+            row[labels[j]] = data = _FixedEdge(weight=weight + row.get(labels[j], {}).get("weight", 0))
+            if back is not None:
+                back[labels[j]][labels[i]] = data
+        return nx.freeze(graph)
+
+    def __repr__(self) -> str:
+        return f"<WeightedNetworkGrid: {len(self._network):,} vertices, {self._scheduler}>"
+
+
+class _FixedEdge(dict):
+    """An edge's attributes. Editing them would change nothing in the dynamics, so it raises."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise InputError("The grid's edges cannot be edited. Edit network.to_networkx() and make a new model.")
+
+    __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _FixedEdge, (dict(self),)
+
+    def __deepcopy__(self, memo: dict) -> dict:
+        return dict(self)  # NetworkX makes editable graphs from deep copies.

@@ -1,0 +1,44 @@
+"""The keyword arguments of model classes."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from ..base.errors import InputError, suggestion
+from ..networks import WeightedNetwork, as_network, ucm
+
+
+def choose_network(network: Any, shape: Mapping[str, Any], theta: float | None, seed: int) -> WeightedNetwork:
+    """The user's network, or a UCM network of the given shape."""
+    given = {name: value for name, value in shape.items() if value is not None}
+    if network is None:
+        return ucm(**{"n": 1_000, **given}, theta=0.0 if theta is None else theta, rng=seed)
+    if given:
+        raise InputError(
+            f"{' and '.join(given)} would describe a generated network, but a network was given. "
+            "Leave out one or the other."
+        )
+    network = as_network(network)
+    return network if theta is None else network._with_theta(theta)
+
+
+def parameters(model_class: type) -> dict[str, inspect.Parameter]:
+    """The keywords that a model class takes, its own first, following **kwargs up to the base class."""
+    found: dict[str, inspect.Parameter] = {}
+    for kind in model_class.__mro__:
+        if "__init__" in vars(kind):
+            listed = list(inspect.signature(vars(kind)["__init__"]).parameters.values())[1:]
+            for parameter in listed:
+                if parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD):
+                    found.setdefault(parameter.name, parameter)
+            if "scenario" in found or not any(p.kind == p.VAR_KEYWORD for p in listed):
+                break
+    found.pop("scenario", None)
+    return found
+
+
+def reject_unknown(model_class: type, names: Mapping[str, Any]) -> None:
+    for name in names:
+        known = parameters(model_class)
+        hint = " The seed is called rng." if name == "seed" else suggestion(name, known)
+        raise InputError(f"{model_class.__name__} has no parameter {name!r}.{hint} It takes {', '.join(known)}.")

@@ -1,0 +1,25 @@
+"""Running compiled loops on several cores."""
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+limit: int | None = None  # Set in a sweep's workers, which have the cores between them already.
+
+
+def available() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    return limit or numba.config.NUMBA_NUM_THREADS
+
+
+def share_out(work: Callable[[int, int], int], count: int, threads: int) -> int:
+    """Call `work(start, end)` on consecutive parts of range(count), one on each thread; sum the results."""
+    threads = min(threads, count)
+    if threads == 1:
+        return work(0, count)
+    first, *others = itertools.pairwise(count * part // threads for part in range(threads + 1))
+    with ThreadPoolExecutor(threads - 1) as pool:
+        futures = [pool.submit(work, *part) for part in others]
+        return work(*first) + sum(future.result() for future in futures)

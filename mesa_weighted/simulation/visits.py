@@ -1,0 +1,95 @@
+"""The walkers' visits, and the statistics that follow from them. Both engines write here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import memory
+from ..kernels.walk import CELL, LANES, TIMES, Ledger
+from ..networks import DegreeClasses
+
+
+class Sums(NamedTuple):
+    """First passages, summed for each walker and class (or for each vertex). A start is no target."""
+
+    targets: np.ndarray
+    found: np.ndarray
+    times: np.ndarray  # A target that has not been found counts with the time waited so far.
+
+
+class Visits:
+    def __init__(self, classes: DegreeClasses, starts: np.ndarray, keys: np.ndarray) -> None:
+        walkers, size = len(starts), len(classes.of)
+        blocks = -(-walkers // LANES)
+        self.classes, self.starts = classes, starts.copy()
+        self.ledger = Ledger(
+            positions=starts.copy(),
+            keys=keys,
+            found=np.ones(walkers, dtype=np.int64),
+            class_found=np.zeros((walkers, len(classes)), dtype=np.int64),
+            class_times=np.zeros((walkers, len(classes))),
+            classes=classes.of.astype(np.uint16 if len(classes) <= 2**16 else np.uint32),
+            cells=np.zeros((blocks, size), dtype=CELL),
+            times=np.zeros((blocks, size), dtype=TIMES),
+            carries=np.zeros((blocks, size), dtype=np.uint32),
+        )
+        block, lane = np.divmod(np.arange(walkers), LANES)
+        np.bitwise_or.at(self.ledger.cells["seen"], (block, starts), (1 << lane).astype(np.uint32))
+        np.add.at(self.ledger.cells["visits"], (block, starts), 1)
+
+    @staticmethod
+    def require_memory(classes: DegreeClasses, walkers: int) -> None:
+        size = -(-walkers // LANES) * len(classes.of) * 36 + walkers * (16 * len(classes) + 40)
+        memory.require(size, f"Recording the visits of {walkers:,} walkers", "Use fewer walkers in each run.")
+
+    def arrivals(self) -> np.ndarray:
+        """How often each vertex has been stood on, by all walkers together, the starts included."""
+        low = self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)
+        return low + (self.ledger.carries.sum(axis=0, dtype=np.int64) << 32)
+
+    def visitors(self) -> np.ndarray:
+        """How many walkers have been on each vertex."""
+        seen = self.ledger.cells["seen"]
+        return sum((_BITS[row & 0xFFFF] + _BITS[row >> 16] for row in seen), np.zeros(seen.shape[1], np.int64))
+
+    def by_walker(self, t: float) -> Sums:
+        targets = np.tile(self.classes.sizes, (len(self.starts), 1))
+        targets[np.arange(len(self.starts)), self.classes.of[self.starts]] -= 1
+        found = self.ledger.class_found
+        return Sums(targets, found.copy(), self.ledger.class_times + (targets - found) * float(t))
+
+    def by_vertex(self, t: float) -> tuple[Sums, np.ndarray]:
+        """The sums over walkers, and the sum of the squared times."""
+        started = np.bincount(self.starts, minlength=len(self.classes.of))
+        targets, found = len(self.starts) - started, self.visitors() - started
+        times, waiting = self.ledger.times, targets - found
+        return (
+            Sums(targets, found, times["total"].sum(axis=0) + waiting * float(t)),
+            times["squares"].sum(axis=0) + waiting * float(t) ** 2,
+        )
+
+
+_BITS = np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """top / bottom, and NaN where there is nothing to divide by."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def pooled(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Σ times / Σ targets over independent rows, and its standard error."""
+    mean, rows = ratio(times.sum(axis=0), targets.sum(axis=0)), np.count_nonzero(targets, axis=0)
+    scatter = ((times - mean * targets) ** 2).sum(axis=0)
+    return mean, ratio(np.sqrt(ratio(scatter * rows, rows - 1)), targets.sum(axis=0))
+
+
+def passage_columns(total: Sums, error: np.ndarray) -> dict[str, np.ndarray]:
+    """A mean over part of the targets is biased low, so it appears only as the lower bound that it is."""
+    mean, complete = ratio(total.times, total.targets), total.found == total.targets
+    return {
+        "reached": ratio(total.found, total.targets),
+        "first_passage": np.where(complete, mean, np.nan),
+        "first_passage_se": np.where(complete, error, np.nan),
+        "first_passage_lower": mean,
+    }

@@ -1,0 +1,78 @@
+"""The mean-field equations of a set of rules, written out."""
+
+from typing import NamedTuple
+
+from ..rules import Rules
+
+
+class _Notation(NamedTuple):
+    share: str  # Templates over {state}, and over {strength} and {other} for the sums.
+    as_actor: str
+    as_partner: str
+    strengths: tuple[str, str]
+    derivative: str
+
+
+_TEXT = _Notation(
+    "{state}_k",
+    "{strength}Σ_q P(k→q) {other}_q",
+    "Σ_q (N_q/N_k) {strength}P(q→k) {other}_q",
+    ("s_k ", "s_q "),
+    "d{state}_k/dt =",
+)
+_LATEX = _Notation(
+    r"x^{{{state}}}_k",
+    r"{strength}\sum_q P_w(k \to q)\, x^{{{other}}}_q",
+    r"\sum_q \frac{{N_q}}{{N_k}} {strength}P_w(q \to k)\, x^{{{other}}}_q",
+    (r"s_k ", r"s_q "),
+    r"\dot x^{{{state}}}_k ={{}}&",
+)
+
+
+class Equations(str):
+    """The equations as text. A notebook typesets them."""
+
+    _latex: str
+
+    def __new__(cls, rules: Rules, activity: str) -> "Equations":
+        by_strength = activity == "strength"
+        names = ["∅", *rules.states[1:]]
+        lines = []
+        for left, terms in _sides(rules, names, _TEXT, by_strength):
+            lines.append(f"{left} " + f"\n{' ' * len(left)} ".join(terms))
+        legend = [
+            f"{names[1]}_k: the share of the N_k vertices of degree k that are in state {names[1]}",
+            f"∅_k = 1 - {' - '.join(f'{name}_k' for name in names[1:])}: the share that is empty",
+            "P(k→q): the weighted propagator" + ("; s_k: the mean strength of degree k" if by_strength else ""),
+        ]
+        self = super().__new__(cls, "\n".join([*lines, "", *legend]))
+        names = [r"\emptyset", *(r"\mathrm{" + name.replace("_", r"\_") + "}" for name in names[1:])]
+        rows = (left + r" \\ & ".join(terms) for left, terms in _sides(rules, names, _LATEX, by_strength))
+        self._latex = r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_latex_(self) -> str:
+        return self._latex
+
+
+def _sides(rules: Rules, names: list[str], notation: _Notation, by_strength: bool) -> list[tuple[str, list[str]]]:
+    """For each state but the empty one, the left-hand side and the terms on the right."""
+    terms: list[list[str]] = [[] for _ in names]
+    for rule in rules.active:
+        a, b, c, d, rate = rule
+        roles = (a, c, b, notation.as_actor), (b, d, a, notation.as_partner)
+        for (old, new, other, total), strength in zip(roles, notation.strengths):
+            if old != new:
+                factors = [] if rate == 1 else [f"{rate:.12g}"]
+                factors.append(notation.share.format(state=names[old]))
+                if rule.is_pair:
+                    factors.append(total.format(strength=strength * by_strength, other=names[other]))
+                terms[old].append(f"- {' '.join(factors)}")
+                terms[new].append(f"+ {' '.join(factors)}")
+    return [(notation.derivative.format(state=name), own or ["0"]) for name, own in zip(names[1:], terms[1:])]
