@@ -64,7 +64,7 @@ class Rules:
         return self.states.index(text)
 
     def text(self, rule: Rule) -> str:
-        sides = rule[0 : 1 + rule.is_pair], rule[2 : 3 + rule.is_pair]
+        sides = rule[:2][: 1 + rule.is_pair], rule[2:4][: 1 + rule.is_pair]
         return " -> ".join(" + ".join(self.states[state] for state in side) for side in sides)
 
     def find(self, text: str) -> int:

@@ -81,7 +81,9 @@ def _run(
         actor = pick(rates.groups, site * len(counts) + rule.actor, stream)
         work += 1
         if rule.partner >= 0:
-            other = _scan_partners(rates, sites, site, rule.partner, uniform(stream) * rates.chance[site, rule.partner])
+            other = _scan_partners(
+                rates, sites, site, rule.partner, uniform(stream) * rates.chance[site, rule.partner]
+            )
             partner = pick(rates.groups, other[1] * len(counts) + rule.partner, stream)
             if partner == actor:
                 continue
@@ -125,7 +127,7 @@ def _scan_partners(rates: _Rates, sites: Sites, site: int, state: int, stop: flo
     """As `_scan_rules`, over the sites in which a partner in `state` can be found."""
     total, last = 0.0, -1
     for arc in range(sites.picks.offsets[site], sites.picks.offsets[site + 1]):
-        other = np.int64(sites.picks.sites[arc])
+        other = int(sites.picks.sites[arc])
         chance = sites.picks.chances[arc] * size(rates.groups, other * rates.chance.shape[1] + state)
         if chance > 0:
             total, last = total + chance, other
@@ -152,7 +154,13 @@ def _update(rates: _Rates, table: Reactions, sites: Sites, site: int) -> None:
 
 @hot
 def _set_state(
-    states: np.ndarray, counts: np.ndarray, table: Reactions, sites: Sites, rates: _Rates, vertex: int, new: int
+    states: np.ndarray,
+    counts: np.ndarray,
+    table: Reactions,
+    sites: Sites,
+    rates: _Rates,
+    vertex: int,
+    new: int,
 ) -> int:
     """Change one vertex, and return the number of sites updated."""
     old, site = states[vertex], np.int64(sites.of[vertex])
@@ -177,7 +185,12 @@ def _set_state(
 
 @hot
 def has_reacting_edge(
-    states: np.ndarray, reacts: np.ndarray, acts: np.ndarray, offsets: np.ndarray, targets: np.ndarray, rates: np.ndarray
+    states: np.ndarray,
+    reacts: np.ndarray,
+    acts: np.ndarray,
+    offsets: np.ndarray,
+    targets: np.ndarray,
+    rates: np.ndarray,
 ) -> bool:
     """Whether some arc that can be taken joins two states with a rule, as `reacts[actor, partner]` says."""
     for vertex in range(len(states)):

@@ -9,7 +9,10 @@ from ..base.random import below
 from ..rules import Rules
 
 RULE = np.dtype(
-    [("rate", np.float64), *((name, np.int16) for name in ("actor", "partner", "actor_after", "partner_after"))],
+    [
+        ("rate", np.float64),
+        *((name, np.int16) for name in ("actor", "partner", "actor_after", "partner_after")),
+    ],
     align=True,
 )
 
@@ -72,7 +75,7 @@ def size(groups: Groups, group: int) -> int:
 
 
 @inline
-def pick(groups: Groups, group: int, stream: np.ndarray) -> int:
+def pick(groups: Groups, group: int, stream: np.ndarray) -> np.int64:
     """A uniform member."""
     return np.int64(groups.order[np.uint64(groups.bounds[group] + below(stream, size(groups, group)))])
 
@@ -82,7 +85,7 @@ def regroup(groups: Groups, vertex: int, old: int, new: int) -> None:
     """Pass a vertex across each boundary between two groups, trading places with the member there."""
     order, where, bounds = groups
     position = np.uint64(where[np.uint64(vertex)])
-    rising = np.int64(new > old)
+    rising = int(new > old)
     while old != new:
         edge = np.uint64(bounds[old + rising] - rising)
         bounds[old + rising] += 1 - 2 * rising
@@ -98,6 +101,8 @@ def can_react(table: Reactions, counts: np.ndarray) -> bool:
     """Whether some rule still has the particles it needs, wherever they are."""
     for position in range(len(table.rules)):
         rule = table.rules[position]
-        if counts[rule.actor] > 0 and (rule.partner < 0 or counts[rule.partner] > (rule.partner == rule.actor)):
+        if counts[rule.actor] > 0 and (
+            rule.partner < 0 or counts[rule.partner] > (rule.partner == rule.actor)
+        ):
             return True
     return False

@@ -76,7 +76,9 @@ def _arrive(cells: np.ndarray, carries: np.ndarray, vertex: np.uint64, bit: np.u
 
 
 @jit
-def hop(ledger: Ledger, table: Table, first_block: int, end_block: int, t: int, hops: int, retire: bool) -> int:
+def hop(
+    ledger: Ledger, table: Table, first_block: int, end_block: int, t: int, hops: int, retire: bool
+) -> int:
     """Move some blocks from time t by `hops`, and return the work done, in hops.
 
     With `retire`, a walker that has seen every vertex stands still.
@@ -92,7 +94,9 @@ def hop(ledger: Ledger, table: Table, first_block: int, end_block: int, t: int, 
             count += not (retire and ledger.found[walker] == len(ledger.classes))
         if count:
             _hop_block(ledger, table, block, lanes[:count], t, hops, work, firsts)
-            made += max(count, min(4, len(ledger.positions))) * hops  # With fewer lanes, a round is no quicker.
+            made += (
+                max(count, min(4, len(ledger.positions))) * hops
+            )  # With fewer lanes, a round is no quicker.
     return made
 
 

@@ -269,7 +269,9 @@ class WeightedNetwork:
             return self._vertices[label]
         except (KeyError, TypeError):
             examples = ", ".join(map(repr, self._labels[:3]))
-            raise InputError(f"The network has no vertex {label!r}. Its labels are like {examples}.") from None
+            raise InputError(
+                f"The network has no vertex {label!r}. Its labels are like {examples}."
+            ) from None
 
     @cached_property
     def _label_index(self) -> pd.Index:

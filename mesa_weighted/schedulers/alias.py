@@ -116,7 +116,7 @@ def member(table: Table, degree_class: int, stream: np.ndarray) -> int:
 
 
 @inline
-def draw(table: Table, vertex: int, stream: np.ndarray) -> int:
+def draw(table: Table, vertex: int, stream: np.ndarray) -> np.int64:
     """The partner of a vertex: itself if it has none."""
     annealed = len(table.row_of) > 0
     row = np.uint64(table.row_of[vertex] if annealed else vertex)

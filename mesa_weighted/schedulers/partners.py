@@ -33,7 +33,9 @@ class Partners:
 
     def _build_table(self) -> Table | None:
         offsets, targets, _ = self.network._arcs
-        return self.network._cached("alias", lambda: alias.vertex_table(offsets, targets, self.network._rates))
+        return self.network._cached(
+            "alias", lambda: alias.vertex_table(offsets, targets, self.network._rates)
+        )
 
     @property
     def sites(self) -> Propagator:
@@ -55,7 +57,9 @@ class Partners:
         """One alias row as Python objects, with each threshold counted from the start of the row."""
         assert self.table is not None
         entries = self.table.entries[self.table.offsets[row] : self.table.offsets[row + 1]].tolist()
-        return [(i + cut / 2**64, outcomes[near], outcomes[far]) for i, (cut, near, far) in enumerate(entries)]
+        return [
+            (i + cut / 2**64, outcomes[near], outcomes[far]) for i, (cut, near, far) in enumerate(entries)
+        ]
 
     def advance(self, duration: float) -> None:
         """Let time pass."""
@@ -149,7 +153,9 @@ class RewiredPartners(Partners):
 class CustomPartners(Partners):
     """Draws made by a user's `Scheduler.choose`. The edges on show are those of the class it extends."""
 
-    def __init__(self, base: Partners, choose: Callable[[WeightedNetwork, Hashable, Random], Hashable]) -> None:
+    def __init__(
+        self, base: Partners, choose: Callable[[WeightedNetwork, Hashable, Random], Hashable]
+    ) -> None:
         self._base, self._choose = base, choose
         self.annealed, self.edges_change = base.annealed, base.edges_change
         super().__init__(base.network)

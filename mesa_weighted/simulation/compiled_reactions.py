@@ -43,7 +43,13 @@ class CompiledReactions:
             before = self._attempt_rate()
             updates = max(limit // _UPDATE_COST, 1)
             outcome = events.react(
-                population.states, population.counts, population.table, self.sites, self.stream, duration, updates
+                population.states,
+                population.counts,
+                population.table,
+                self.sites,
+                self.stream,
+                duration,
+                updates,
             )
             self._actors = None
             spent = outcome.work * _UPDATE_COST + self._set_up
@@ -55,7 +61,14 @@ class CompiledReactions:
             limit = min(limit, 100_000 + int(self._set_up))
         wires = partners.wires if partners.swap_rate else None
         outcome = attempts.attempt(
-            self.actors, population.table, partners.table, wires, partners.swap_rate, self.stream, duration, limit
+            self.actors,
+            population.table,
+            partners.table,
+            wires,
+            partners.swap_rate,
+            self.stream,
+            duration,
+            limit,
         )
         if outcome.work > 1_000 and not partners.swap_rate:
             self._mostly_null = outcome.work > 3 * _UPDATE_COST * self._fan_out * (outcome.changes + 1)
@@ -90,7 +103,10 @@ class CompiledReactions:
         low, high = strengths[strengths > 0].min(), strengths.max()
         if self.partners.swap_rate and (wires := self.partners.wires):
             possible = wires.class_rates if wires.class_rates.size else wires.rates
-            low, high = possible[possible > 0].min(), possible.max() * np.diff(wires.offsets).max() * (1 + 1e-9)
+            low, high = (
+                possible[possible > 0].min(),
+                possible.max() * np.diff(wires.offsets).max() * (1 + 1e-9),
+            )
         halvings = np.arange(int(math.log2(high) - math.log2(low)) + 1)
         return np.append(np.ldexp(high, -halvings), 0.0)
 
@@ -100,7 +116,9 @@ class CompiledReactions:
         if self._sites is None:
             sites = self.partners.sites
             chances = sparse.csr_array(sites.matrix) @ sparse.diags_array(1 / sites.sizes)
-            chances = chances - sparse.diags_array(chances.diagonal() * (sites.sizes == 1))  # Picking oneself.
+            chances = chances - sparse.diags_array(
+                chances.diagonal() * (sites.sizes == 1)
+            )  # Picking oneself.
             picks, picked_by = (
                 events.Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
                 for rows in (chances.tocsr(), chances.T.tocsr())

@@ -33,3 +33,6 @@ class ContactProcess(ReactionModel):
     def lam(self) -> float:
         """λ, the rate at which a particle tries to reproduce."""
         return self._lam
+
+    def _resolved(self) -> dict[str, Any]:
+        return {"lam": self._lam, **super()._resolved()}

@@ -156,7 +156,9 @@ class _FixedEdge(dict):
     """An edge's attributes. Editing them would change nothing in the dynamics, so it raises."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise InputError("The grid's edges cannot be edited. Edit network.to_networkx() and make a new model.")
+        raise InputError(
+            "The grid's edges cannot be edited. Edit network.to_networkx() and make a new model."
+        )
 
     __setitem__ = __delitem__ = clear = pop = popitem = setdefault = update = _refuse
 

@@ -167,7 +167,9 @@ class DiffusiveModel(Model):
 
     def _require_engine_for(self, code: object, is_python: bool) -> None:
         if is_python and self._engine == "compiled":
-            raise InputError(f'The compiled engine cannot run the Python code of {code!r}. Use engine="auto".')
+            raise InputError(
+                f'The compiled engine cannot run the Python code of {code!r}. Use engine="auto".'
+            )
 
     def _admit(self, kind: type[Agent]) -> None:
         self._require_engine_for(kind, kind is not self._standard_agent)
@@ -298,7 +300,7 @@ class DiffusiveModel(Model):
 
     def _release(self) -> None:
         """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""
-        vars(self).clear()
+        self.__dict__.clear()
 
     def __repr__(self) -> str:
         if not hasattr(self, "datacollector"):
@@ -329,6 +331,10 @@ class DiffusiveModel(Model):
         raise NotImplementedError
 
     def _rescheduled(self) -> None:
+        raise NotImplementedError
+
+    def _resolved(self) -> dict[str, Any]:
+        """Arguments in the form that they took, which a subclass may have worked out from others."""
         raise NotImplementedError
 
     def _observe(self) -> dict[str, float]:

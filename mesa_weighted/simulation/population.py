@@ -37,7 +37,9 @@ class Population:
         if partners.annealed:
             return not self._can_meet(partners.sites.site, partners.sites.matrix > 0)
         if partners.swap_rate > 0:  # In time, any vertex with an arc out may point to any with an arc in.
-            kinds = network._cached("ends", lambda: _ends(network._arcs.sources(), network._arcs.targets, len(network)))
+            kinds = network._cached(
+                "ends", lambda: _ends(network._arcs.sources(), network._arcs.targets, len(network))
+            )
             return not self._can_meet(kinds, np.outer([0, 1, 0, 1], [0, 0, 1, 1]) > 0)
         wires = partners.wires
         arcs = (wires.offsets, wires.targets, wires.rates) if wires else (*network._arcs[:2], network._rates)
@@ -53,7 +55,7 @@ class Population:
 
 
 def _ends(sources: np.ndarray, targets: np.ndarray, size: int) -> np.ndarray:
-    """For each vertex, 1 if an arc leaves it plus 2 if one arrives. Self-loops never move, so do not count."""
+    """For each vertex, 1 if an arc leaves it plus 2 if one arrives. Self-loops do not count."""
     kinds = np.zeros(size, dtype=np.int64)
     kinds[sources[sources != targets]] += 1
     kinds[targets[sources != targets]] += 2

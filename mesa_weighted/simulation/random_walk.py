@@ -181,6 +181,9 @@ class RandomWalk(DiffusiveModel):
         if ledger.found.min() == len(self.network):
             self.running = False
 
+    def _resolved(self) -> dict[str, Any]:
+        return {"walkers": self._count}
+
     def _observe(self) -> dict[str, float]:
         ledger = self._visits.ledger
         targets = self._count * (len(self.network) - 1)

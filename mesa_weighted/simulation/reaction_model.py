@@ -122,7 +122,9 @@ class ReactionModel(DiffusiveModel):
 
     def _compiled_engine(self) -> CompiledReactions:
         if not isinstance(self._runner, CompiledReactions):
-            self._runner = CompiledReactions(self._population, self._grid._partners, self._activity, self._stream)
+            self._runner = CompiledReactions(
+                self._population, self._grid._partners, self._activity, self._stream
+            )
         return self._runner
 
     def _start(self) -> None:
@@ -170,6 +172,10 @@ class ReactionModel(DiffusiveModel):
         if self._absorbed_at is None and self._is_absorbed():
             self._absorbed_at, self.running = self._last_change, False
 
+    def _resolved(self) -> dict[str, Any]:
+        rules = {self._rules.text(rule): rule.rate for rule in self._rules.table}
+        return {"rules": rules, "activity": self._activity}
+
     def _named(self, shares: np.ndarray) -> dict[str, Any]:
         """Columns from an array whose first axis runs over the states."""
         columns = {f"density_{name}": shares[state] for state, name in enumerate(self._rules.states) if state}
@@ -188,7 +194,10 @@ class ReactionModel(DiffusiveModel):
 
     def _class_shares(self) -> np.ndarray:
         classes = self._classes
-        return site_counts(self._population.states, len(self._rules.states), classes.of, len(classes)) / classes.sizes
+        return (
+            site_counts(self._population.states, len(self._rules.states), classes.of, len(classes))
+            / classes.sizes
+        )
 
     def _beside_hmf(self, shares: np.ndarray, sites: Any) -> dict[str, Any]:
         predicted = self._named(self._trajectory().at(self._t)[:, sites])

@@ -41,4 +41,17 @@ def reject_unknown(model_class: type, names: Mapping[str, Any]) -> None:
     for name in names:
         known = parameters(model_class)
         hint = " The seed is called rng." if name == "seed" else suggestion(name, known)
-        raise InputError(f"{model_class.__name__} has no parameter {name!r}.{hint} It takes {', '.join(known)}.")
+        raise InputError(
+            f"{model_class.__name__} has no parameter {name!r}.{hint} It takes {', '.join(known)}."
+        )
+
+
+def describe(model: Any) -> dict[str, Any]:
+    """The arguments that a model was made with, defaults included, and what they came to."""
+    known = parameters(type(model))
+    positional, keywords = model._arguments
+    values = {name: p.default for name, p in known.items() if p.default is not p.empty}
+    values |= dict(zip(known, positional)) | keywords | model._resolved()
+    unsaid = ("scenario", "threads", "tables", "agent_reporters", "dt")
+    values |= {"rng": model.seed, "engine": model.engine, "scheduler": model.scheduler}
+    return {name: value for name, value in values.items() if value is not None and name not in unsaid}

@@ -50,7 +50,9 @@ class Visits:
     def visitors(self) -> np.ndarray:
         """How many walkers have been on each vertex."""
         seen = self.ledger.cells["seen"]
-        return sum((_BITS[row & 0xFFFF] + _BITS[row >> 16] for row in seen), np.zeros(seen.shape[1], np.int64))
+        return sum(
+            (_BITS[row & 0xFFFF] + _BITS[row >> 16] for row in seen), np.zeros(seen.shape[1], np.int64)
+        )
 
     def by_walker(self, t: float) -> Sums:
         targets = np.tile(self.classes.sizes, (len(self.starts), 1))
@@ -69,7 +71,11 @@ class Visits:
         )
 
 
-_BITS = np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
+_BITS = (
+    np.unpackbits(np.arange(2**16, dtype=np.uint16).view(np.uint8))
+    .reshape(-1, 16)
+    .sum(axis=1, dtype=np.uint8)
+)
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -70,7 +70,12 @@ def _invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
         block[...] = small
         return
     half = len(block) // 2
-    first, across, back, second = block[:half, :half], block[:half, half:], block[half:, :half], block[half:, half:]
+    first, across, back, second = (
+        block[:half, :half],
+        block[:half, half:],
+        block[half:, :half],
+        block[half:, half:],
+    )
     _invert(first, leak[:half] + across.sum(axis=1), symmetric)
     exits = first @ across
     entries = exits.T if symmetric else back @ first

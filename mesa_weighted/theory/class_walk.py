@@ -79,7 +79,9 @@ class ClassWalk:
                     raise InputError(f"R_k(t) has not settled after {_HOPS:,} hops. Pass discrete=False.")
                 recent = [*recent[-period:], recent[-1] @ self.matrix]
                 total, hops = total + _log_miss(recent[-1] / self.sizes), hops + 1
-                settled = hops >= period and np.allclose(np.mean(recent[1:], axis=0), self.stationary, 1e-12, 0)
+                settled = hops >= period and np.allclose(
+                    np.mean(recent[1:], axis=0), self.stationary, 1e-12, 0
+                )
             result[position] = total
             if wanted[position] > hops:  # From here on, R repeats itself.
                 cycle = _log_miss(np.array(recent[1:]) / self.sizes)

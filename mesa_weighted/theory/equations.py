@@ -43,7 +43,8 @@ class Equations(str):
         legend = [
             f"{names[1]}_k: the share of the N_k vertices of degree k that are in state {names[1]}",
             f"∅_k = 1 - {' - '.join(f'{name}_k' for name in names[1:])}: the share that is empty",
-            "P(k→q): the weighted propagator" + ("; s_k: the mean strength of degree k" if by_strength else ""),
+            "P(k→q): the weighted propagator"
+            + ("; s_k: the mean strength of degree k" if by_strength else ""),
         ]
         self = super().__new__(cls, "\n".join([*lines, "", *legend]))
         names = [r"\emptyset", *(r"\mathrm{" + name.replace("_", r"\_") + "}" for name in names[1:])]
@@ -61,7 +62,9 @@ class Equations(str):
         return self._latex
 
 
-def _sides(rules: Rules, names: list[str], notation: _Notation, by_strength: bool) -> list[tuple[str, list[str]]]:
+def _sides(
+    rules: Rules, names: list[str], notation: _Notation, by_strength: bool
+) -> list[tuple[str, list[str]]]:
     """For each state but the empty one, the left-hand side and the terms on the right."""
     terms: list[list[str]] = [[] for _ in names]
     for rule in rules.active:

@@ -24,7 +24,9 @@ class Initial:
     @classmethod
     def parse(cls, initial: Mapping[str, Any], network: WeightedNetwork, rules: Rules) -> "Initial":
         if not isinstance(initial, Mapping):
-            raise InputError(f'initial must map states to shares or labels, as in {{"A": 0.5}}, not {initial!r}.')
+            raise InputError(
+                f'initial must map states to shares or labels, as in {{"A": 0.5}}, not {initial!r}.'
+            )
         fixed = np.full(len(network), _FREE, dtype=np.int16)
         shares = np.zeros(len(rules.states))
         rest = []
@@ -65,7 +67,9 @@ class Initial:
             if state != EMPTY:
                 donor = counts.argmax()
                 if counts[donor] < 2 and (donor != EMPTY or counts[donor] == 0):
-                    raise InputError("There are more initial states than free vertices. Use a larger network.")
+                    raise InputError(
+                        "There are more initial states than free vertices. Use a larger network."
+                    )
                 counts[donor] -= 1
                 counts[state] = 1
         return Initial(self.fixed, counts / size)

@@ -40,10 +40,15 @@ class MeanField:
         self._rules = rules.active
         factor = activities(sites, activity)
         self._picks = sparse.diags_array(factor) @ sites.matrix
-        self._picked = sparse.diags_array(1 / sites.sizes) @ self._picks.T @ sparse.diags_array(1.0 * sites.sizes)
+        self._picked = (
+            sparse.diags_array(1 / sites.sizes) @ self._picks.T @ sparse.diags_array(1.0 * sites.sizes)
+        )
         pair_scales = np.concatenate([factor, self._picked.sum(axis=1)])
         pair_scales = pair_scales[pair_scales > 0]
-        rates = [(r.rate * np.array([factor.mean(), pair_scales.max()] if r.is_pair else [1, 1])) for r in self._rules]
+        rates = [
+            (r.rate * np.array([factor.mean(), pair_scales.max()] if r.is_pair else [1, 1]))
+            for r in self._rules
+        ]
         self.slowest, self.fastest = (float(np.min(rates)), float(np.max(rates))) if rates else (1.0, 1.0)
 
     @property
@@ -73,7 +78,9 @@ class MeanField:
                 if old == new:
                     continue
                 for state, sign in ((old, -rate), (new, rate)):
-                    result[state, :, old] += sign * np.diag(coupling @ x[other] if b >= 0 else np.ones(x.shape[1]))
+                    result[state, :, old] += sign * np.diag(
+                        coupling @ x[other] if b >= 0 else np.ones(x.shape[1])
+                    )
                     if b >= 0:
                         result[state, :, other] += sign * x[old][:, None] * coupling
         return result.reshape(len(flat), len(flat))

@@ -26,13 +26,13 @@ class Trajectory:
     """x(t) in windows of growing length, so that a value does not depend on what was asked before."""
 
     def __init__(self, field: MeanField, start: np.ndarray) -> None:
-        self._field = field
+        self.field = field
         self._start = start
         self._last = start.ravel()
         self._ends = [0.0]
         self._windows: list[Any] = []
         self._evaluations = 0
-        self._settled = False
+        self._settled = self._swinging = False
 
     def at(self, t: float) -> np.ndarray:
         """The share of each site (columns) in each state (rows). Infinite t gives the stationary state."""
@@ -50,17 +50,17 @@ class Trajectory:
             flat = np.where(self._last < 1e-11, 0.0, self._last)  # Smaller values are the solver's noise.
         else:
             flat = self._windows[bisect.bisect_left(self._ends, t) - 1](t)
-        return flat.reshape(self._field.shape).clip(0, 1)
+        return flat.reshape(self.field.shape).clip(0, 1)
 
     def _extend(self) -> None:
-        field, start = self._field, self._ends[-1]
+        field, start = self.field, self._ends[-1]
         end = 3 * start or 8 / field.fastest
         solution = solve_ivp(
             field.derivative,
             (start, end),
             self._last,
             # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
-            method="LSODA" if (end - start) * field.fastest < 2_000 else "Radau",
+            method="LSODA" if self._swinging or (end - start) * field.fastest < 2_000 else "Radau",
             jac=field.jacobian,
             rtol=1e-10,
             atol=1e-14,
@@ -73,6 +73,7 @@ class Trajectory:
             )
         moved = np.ptp(solution.y, axis=1).max()
         self._settled = start * field.slowest > 100 and moved < 1e-11
+        self._swinging = moved > 1e-6 and np.abs(np.diff(solution.y)).sum(axis=1).max() > 10 * moved
         self._evaluations += solution.nfev
         self._last = solution.y[:, -1]
         self._windows.append(solution.sol)

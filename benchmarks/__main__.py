@@ -1,0 +1,22 @@
+"""Run the benchmarks that are named, or all, and print a Markdown table. Status 1 means a missed target."""
+
+import importlib
+import sys
+
+NAMES = ("walk",)
+
+
+def main(names):
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from {', '.join(NAMES)}.")
+    print("| Work | Ours | Compared with | Ratio | Target |\n|---|---|---|---|---|")
+    missed = False
+    for name in names or NAMES:
+        for result in importlib.import_module(f"benchmarks.{name}").run():
+            print(result, flush=True)
+            missed |= result.missed
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,51 @@
+"""Timing, and the lines that a benchmark reports."""
+
+import gc
+import statistics
+import time
+from dataclasses import dataclass
+
+REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Result:
+    work: str
+    ours: str
+    peer: str
+    ratio: float
+    target: float | None = None
+    at_most: bool = False
+
+    @property
+    def missed(self):
+        return self.target is not None and (
+            self.ratio > self.target if self.at_most else self.ratio < self.target
+        )
+
+    def __str__(self):
+        target = "" if self.target is None else f"{'≤' if self.at_most else '≥'} {self.target:g}×"
+        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
+        return f"| {self.work} | {self.ours} | {self.peer} | {ratio}× | {target}{' MISSED' * self.missed} |"
+
+
+def medians(*contestants, repeats=REPEATS):
+    """The median seconds of each function, after a warm-up. They take turns, so that they share any noise.
+
+    Returns the times, and each function's results.
+    """
+    times, results = [[] for _ in contestants], [[] for _ in contestants]
+    for _ in range(repeats + 1):
+        for position, contestant in enumerate(contestants):
+            gc.collect()
+            start = time.perf_counter()
+            results[position].append(contestant())
+            times[position].append(time.perf_counter() - start)
+    return [statistics.median(own[1:]) for own in times], results
+
+
+def same_answer(what, ours, theirs, tolerance):
+    """Stop the benchmark if the two did not compute the same thing."""
+    ours, theirs = statistics.fmean(ours), statistics.fmean(theirs)
+    if not abs(ours / theirs - 1) <= tolerance:
+        raise SystemExit(f"{what}: we get {ours:.6g} and the peer {theirs:.6g}.")

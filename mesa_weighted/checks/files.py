@@ -1,0 +1,76 @@
+"""Writing results so that they open safely elsewhere."""
+
+import json
+import math
+import os
+import platform
+import re
+import tempfile
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..base.errors import InputError
+
+_FORMULA = re.compile(r"\s*[=@]|\s*[+-](?![\d.]+$)|[\t\r]")
+
+
+def output_folder(path: str | os.PathLike[str]) -> Path:
+    """Create a folder and make sure that it can be written, before any work is done."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        cause = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"Cannot write to the folder {folder}: {cause}. Choose another folder.") from None
+    return folder
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has a ' before it."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    table = table.rename(columns=inert)
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].astype(object).map(inert)
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    path.write_text(csv_text(table), encoding="utf-8", newline="")
+
+
+def write_json(kind: str, content: Mapping[str, Any], path: Path) -> None:
+    """Strict JSON, headed by its format, the format's version and the packages that made it."""
+    packages = {
+        name: metadata.version(name) for name in ("mesa", "networkx", "numba", "numpy", "pandas", "scipy")
+    }
+    versions = {"mesa-weighted": __version__, "python": platform.python_version(), **packages}
+    document = {"format": f"mesa-weighted {kind}", "format_version": 1, "versions": versions, **content}
+    path.write_text(json.dumps(plain(document), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON can hold it: NaN becomes None, and objects become their names."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    return getattr(value, "__qualname__", None) or str(value)

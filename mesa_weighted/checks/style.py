@@ -1,0 +1,67 @@
+"""One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+import io
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY = "#222222", "#999999"
+_COLOURS = (VERMILION, BLUE, GREEN, PURPLE, ORANGE, SKY, "#7F6F00", INK)
+
+
+def colour(position: int) -> str:
+    return _COLOURS[position % len(_COLOURS)]
+
+
+def marker(position: int) -> str:
+    return "os^Dv<>P"[position % 8]
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (5.2, 3.7), window: bool = False
+) -> tuple[Figure, Any]:
+    """A figure and its grid of axes. With `window` it belongs to pyplot, so that `plt.show()` shows it."""
+    options = {"figsize": (size[0] * columns, size[1] * rows), "layout": "constrained"}
+    if window:
+        from matplotlib.pyplot import figure as make
+    else:
+        from matplotlib.figure import Figure as make
+    figure = make(**options)
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def finish(axes: Axes, title: str, x: str, y: str, legend: bool = True) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2, linewidth=0.6)
+    if legend and axes.get_legend_handles_labels()[0]:
+        axes.legend(frameon=False, fontsize=8.5)
+
+
+def degree_axis(axes: Axes) -> None:
+    """A logarithmic x axis, labelled with plain whole numbers."""
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    steps = range(1, 10) if high < 6 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=list(steps)))
+    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is, and not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def png(figure: Figure, dpi: int = 150) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()

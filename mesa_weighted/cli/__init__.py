@@ -1,0 +1,19 @@
+"""The command line. Commands import the numerical layers when they run, so that --help answers at once."""
+
+import sys
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, `check` if there is none. Bad input ends with a message and status 2."""
+    from .app import app
+
+    try:
+        app(list(sys.argv[1:] if arguments is None else arguments) or ["check"], prog_name="mesa-weighted")
+    except (ValueError, OSError, MemoryError) as error:
+        from ..base.errors import InputError
+
+        if isinstance(error, ValueError) and not isinstance(error, InputError):
+            raise
+        print(f"Error: {error or 'There is not enough memory. Use a smaller network.'}", file=sys.stderr)
+        sys.exit(2)

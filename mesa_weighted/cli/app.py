@@ -1,0 +1,28 @@
+"""The commands, gathered."""
+
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .check import check
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (check,):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def overview(version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False) -> None:
+    """Diffusive dynamics on weighted networks, checked against mean-field theory.
+
+    Without a command, `check` runs on a generated network.
+    """
+    if version:
+        print(__version__)
+        raise typer.Exit

@@ -1,0 +1,58 @@
+"""What the commands show: sentences, tables and progress bars. Labels are never read as markup."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+_VERDICTS = {"agrees": "blue", "deviates": "bold dark_orange3", "inconclusive": "dim"}
+_NUMBERS = {"simulated", "predicted", "error", "runs", "share", "escape time"}
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    from rich.console import Console
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(_printable(text, console.encoding), style=style, soft_wrap=not console.is_terminal)
+
+
+def table(rows: Sequence[Mapping[str, str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console()
+    console = console if console.is_terminal else Console(width=160)
+    grid = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
+    )
+    for name in rows[0]:
+        grid.add_column(name, justify="right" if name in _NUMBERS else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(
+            *(Text(_printable(cell, console.encoding), _VERDICTS.get(cell, "")) for cell in row.values())
+        )
+    console.print(grid)
+
+
+def _printable(text: str, encoding: str) -> str:
+    """Without control characters, which a label could use to drive the terminal, and fit for the stream."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """A function of a description and the share done, which draws a bar if there is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Starting", total=1)
+        yield lambda description, done: bar.update(task, description=description, completed=min(done, 0.999))

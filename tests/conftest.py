@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+# Test processes share the cores, so none of them may spread linear algebra over all.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import mesa_weighted as mw
+from mesa_weighted.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of public network files, which are not ours to ship."""
+    folder = Path(os.environ.get("MESA_WEIGHTED_NETWORKS", ROOT.parent / "shared" / "networks"))
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("The public network files are absent: set MESA_WEIGHTED_NETWORKS to their folder.")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def airports(real):
+    return mw.read_network(real / "usairport500_opsahl.txt")
+
+
+@pytest.fixture(params=["compiled", "agents"])
+def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in a scratch folder. Return its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return stop.value.code, printed.out + printed.err
+
+    return run

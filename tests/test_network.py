@@ -1,0 +1,153 @@
+import copy
+import math
+import pickle
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import quenched_matrix, small_network
+from scipy import sparse
+
+import mesa_weighted as mw
+
+Network = mw.WeightedNetwork
+LABELS = ["a", 7, (1, 2), frozenset({3}), 2.5, "NAN"]
+edge_lists = st.lists(
+    st.tuples(st.sampled_from(LABELS), st.sampled_from(LABELS), st.integers(1, 9).map(float)),
+    min_size=1,
+    max_size=20,
+)
+
+
+def weights_of(net):
+    return {(u, v): w for u in net.labels for v, w in net.neighbors(u).items()}
+
+
+@given(edge_lists, st.booleans())
+def test_conversions_keep_every_edge(edges, directed):
+    graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
+    graph.add_weighted_edges_from(edges)
+    net = Network.from_networkx(graph)
+    assert net.labels == tuple(graph)
+    np.testing.assert_array_equal(net.to_scipy().toarray(), nx.to_numpy_array(graph))
+    np.testing.assert_array_equal(net.strengths, nx.to_numpy_array(graph).sum(axis=1))
+    assert net.degrees.tolist() == [len(graph[label]) for label in graph]
+    assert net.n_edges == net.to_networkx().number_of_edges() == len(net.to_pandas())
+    for other in (
+        Network.from_networkx(net.to_networkx()),
+        Network.from_scipy(net.to_scipy(), net.labels, directed),
+        Network.from_pandas(net.to_pandas(), directed=directed),
+        pickle.loads(pickle.dumps(net)),
+    ):
+        assert (weights_of(other), other.directed) == (weights_of(net), directed)
+
+
+def test_the_callers_objects_are_neither_changed_nor_shared():
+    graph = nx.les_miserables_graph()
+    before = copy.deepcopy(graph)
+    mw.RandomWalk(network=graph, engine="agents", walkers=3).grid.G.nodes["Valjean"]["seen"] = True
+    assert nx.utils.graphs_equal(graph, before)
+
+    matrix = sparse.csr_array(([1.0, 0.0, 2.0, 3.0], [1, 0, 0, 0], [0, 2, 4]), shape=(2, 2))
+    net = Network.from_scipy(matrix)
+    assert matrix.data.tolist() == [1, 0, 2, 3]
+    matrix.data[:] = 9
+    net.to_scipy().data[:] = 9
+    assert weights_of(net) == {(0, 1): 1, (1, 0): 5}
+
+
+def test_a_network_is_immutable():
+    net = small_network(False)
+    for array in (net.degrees, net.strengths):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 1
+    for name in ("directed", "labels", "degrees"):
+        with pytest.raises(AttributeError):
+            setattr(net, name, None)
+
+
+@pytest.mark.parametrize(
+    ("weight", "cause"), [(-1, "negative"), (np.nan, "missing"), (np.inf, "infinite"), ("x", "not a number")]
+)
+def test_a_bad_weight_is_named(weight, cause):
+    edges = [("a", "b", 1.0), ("b", "c", weight)]
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(edges)
+    with pytest.raises(ValueError, match=rf"\('b', 'c'\).*{cause}"):
+        Network.from_networkx(graph)
+    with pytest.raises(ValueError, match=f"Row 1.*{cause}"):
+        Network.from_pandas(pd.DataFrame(edges, columns=["source", "target", "weight"]))
+    if weight != "x":
+        with pytest.raises(ValueError, match=rf"\(1, 0\).*{cause}"):
+            Network.from_scipy([[0, 1], [weight, 0]])
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Network.from_networkx(nx.Graph()), "empty"),
+        (lambda: Network.from_networkx(nx.empty_graph(3)), "empty"),
+        (lambda: Network.from_scipy(np.zeros((2, 2))), "empty"),
+        (lambda: Network.from_pandas(pd.DataFrame(columns=["source", "target"])), "empty"),
+        (lambda: Network.from_scipy(np.ones((2, 3))), "square"),
+        (lambda: Network.from_scipy(np.ones((2, 2)), ["a", "a"]), "more than once"),
+        (lambda: Network.from_scipy(np.ones((2, 2)), ["a"]), "1 labels for 2"),
+        (lambda: Network.from_networkx(nx.Graph([(0, 1, {"value": 3})])), "value"),
+        (lambda: Network.from_networkx(nx.Graph([(0, 1, {"weight": 3}), (1, 2)])), "missing"),
+        (lambda: Network.from_pandas(pd.DataFrame({"u": [1], "v": [2]})), "source="),
+        (lambda: Network.from_pandas(pd.DataFrame({"source": [1], "target": [None]})), "lacks a vertex"),
+        (lambda: small_network(False).reweighted(lambda k, q: k - q), "negative"),
+        (lambda: small_network(False).with_response(lambda w: w - 2), "not negative"),
+        (lambda: small_network(False).with_response(lambda w: 0 * w), "F is 0"),
+        (lambda: Network.from_networkx(nx.path_graph(3, nx.DiGraph)).largest_component(), "directed=False"),
+    ],
+)
+def test_bad_input(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+def test_a_zero_weight_is_no_edge():
+    net = Network.from_networkx(nx.Graph([(0, 1, {"weight": 2}), (1, 2, {"weight": 0})]))
+    assert (net.degrees.tolist(), net.n_edges) == ([1, 1, 0], 1)
+    cut = small_network(False).reweighted(lambda k, q: float(k != q))
+    assert cut.to_scipy().data.all()
+    assert cut.degrees.tolist() == (cut.to_scipy() > 0).sum(axis=1).tolist()
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda k, q: (k * q) ** -2,
+        lambda k, q: math.sqrt(k) + q,
+        lambda k, q: max(k, q),
+        lambda k, q: np.max([k, q]),
+        lambda k, q: 1 if k > q else 3,
+        lambda k, q: 2,
+    ],
+)
+def test_any_g_gives_its_values(g):
+    net = mw.ucm(100, rng=1).reweighted(g)
+    for (u, v), weight in weights_of(net).items():
+        assert weight == pytest.approx(g(float(net.degrees[u]), float(net.degrees[v])), rel=1e-13)
+    assert not net.directed
+    assert weights_of(Network.from_networkx(net.to_networkx())) == weights_of(net)
+
+
+def test_the_response_survives_reweighting_and_pickling_and_leaves_weights_alone():
+    net = small_network(False).with_response(lambda w: w**2 + 1).reweighted(lambda k, q: k + q)
+    net = pickle.loads(pickle.dumps(net))
+    expected = quenched_matrix(net, lambda w: (w**2 + 1) * (w > 0))
+    np.testing.assert_allclose(net._arcs.matrix(net._probabilities()).toarray(), expected)
+    assert net.neighbors(0)[1] == net.degrees[0] + net.degrees[1]
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_largest_component_matches_networkx(directed):
+    graph = nx.gnp_random_graph(60, 0.03, seed=3, directed=directed)
+    parts = nx.strongly_connected_components(graph) if directed else nx.connected_components(graph)
+    part = Network.from_networkx(graph).largest_component()
+    assert nx.utils.edges_equal(part.to_networkx().edges, graph.subgraph(max(parts, key=len)).edges)
