@@ -162,7 +162,7 @@ def _drifts(experiment: Experiment, courses: list[Course], times: np.ndarray) ->
 def _add_runs(
     experiment: Experiment, courses: list[Course], times: np.ndarray, names: list[str], predicted: np.ndarray
 ) -> bool:
-    """Add runs until the standard error should be a 20th of the tolerance. Return whether all finished."""
+    """Add runs for a standard error of a 20th of the tolerance. Return whether all of them finished."""
     values = np.array([course.values for course in courses], dtype=float)
     wanted = 0.0
     for column, name in enumerate(names):

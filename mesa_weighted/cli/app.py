@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from .check import check
+from .run import run
 
 app = typer.Typer(
     add_completion=False,
@@ -13,7 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (check,):
+for command in (check, run):
     app.command()(command)
 
 

@@ -1,6 +1,6 @@
 """`mesa-weighted check`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,59 +11,104 @@ from . import options as o
 def check(
     file: o.File = None,
     out: o.Out = None,
+    model: o.ModelOption = None,
+    settings: o.Settings = None,
     tolerance: Annotated[float, Option(help="The relative error that still counts as agreement.")] = 0.1,
     budget: Annotated[float, Option(help="The most work for each model and scheduler, in hops.")] = 2e9,
-    lam: Annotated[float, Option(help="The contact process's reproduction rate.")] = 2.0,
+    lam: Annotated[float | None, Option(help="The contact process's reproduction rate (default 2).")] = None,
     scheduler: Annotated[
         list[str] | None,
         Option(help="Run under this one only (repeatable): annealed, quenched, rewiring:RATE."),
+    ] = None,
+    until: Annotated[
+        float | None, Option(help="Follow densities to this time, not until they settle.")
     ] = None,
     seed: o.Seed = 1,
     n: o.Size = None,
     gamma: o.Gamma = None,
     k_min: o.SmallestDegree = None,
     theta: o.Theta = None,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
     directed: o.Directed = None,
+    transpose: o.Transpose = False,
 ) -> None:
     """Can mean-field theory be trusted on this network?
 
-    Runs the random walk and the contact process, annealed and quenched, and compares each with its
-    prediction. Without a file, the network is UCM with n = 3,000 and theta = 1.
+    Runs the random walk and the contact process (or --model), annealed and quenched, and compares each
+    with its prediction. Without a file or a model, the network is UCM with n = 3,000 and theta = 1.
     """
     from .. import checks
-    from ..simulation import ContactProcess, RandomWalk
-    from ..simulation.settings import choose_network
 
     folder = None if out is None else checks.files.output_folder(out)
-    shape = o.given(n=n, gamma=gamma, k_min=k_min)
-    if file is None:
-        shape, theta = {"n": 3_000, "gamma": 2.5, "k_min": 4} | shape, 1.0 if theta is None else theta
-    network = choose_network(file and o.connected_part(o.Source(file, directed).read()), shape, theta, seed)
-    source = o.given(file=file and file.name, **shape, theta=theta, directed=directed)
-    name = (
-        file.name
-        if file
-        else "UCM network, " + ", ".join(f"{key} = {value:g}" for key, value in source.items())
+    arguments = o.given(rng=seed, n=n, gamma=gamma, k_min=k_min, theta=theta, lam=lam) | o.parse_settings(
+        settings
     )
+    if file is None and model is None and "network" not in arguments:
+        arguments = {"n": 3_000, "theta": 1.0} | arguments
+    if file is not None:
+        arguments["network"] = o.connected_part(o.Source(file, columns, weight, directed, transpose).read())
+    models = _models(model, arguments)
+    network = models[0].network
+    shape = [
+        f"{key} = {arguments[key]:g}" for key in ("gamma", "k_min", "theta") if arguments.get(key) is not None
+    ]
+    name = ", ".join([file.name if file else "UCM network" if network._uncorrelated else "Network", *shape])
     console.say(f"{name}: {len(network):,} vertices, {network.n_edges:,} edges.", "bold")
-    for note in network.notes:
-        console.say(note)
+    console.notes(network.notes)
 
     with console.progress() as progress:
-        models = [RandomWalk(network=network, rng=seed), ContactProcess(network=network, lam=lam, rng=seed)]
         report = checks.check(
-            models, tolerance=tolerance, budget=budget, schedulers=scheduler, progress=progress
+            models,
+            tolerance=tolerance,
+            budget=budget,
+            schedulers=scheduler,
+            until=until,
+            rng=arguments["rng"],
+            progress=progress,
         )
-    report._title, report._settings["source"] = f"Mean-field check: {name}", source
-
-    for section in report._sections():
-        console.say(f"\n{section['model']}", "bold")
-        console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
-        for remark in section["remarks"]:
-            console.say(remark)
-    for note in report.notes:
-        console.say(f"\n{note}")
-    console.say(f"\n{report.summary}", "bold")
+    report._title = f"Mean-field check: {name}"
+    report._settings |= o.given(
+        file=file and file.name,
+        columns=columns,
+        weight=weight,
+        directed=directed,
+        transpose=transpose or None,
+    )
+    _show(report)
     console.say(
         f"\nThe report is in {report.save(folder)}." if folder else "\nFor figures and data, add --out DIR."
     )
+
+
+def _models(name: str | None, arguments: dict[str, Any]) -> list[Any]:
+    """The model that was named; or the walk and the contact process, each with the settings it knows."""
+    from ..gallery import load_model
+    from ..simulation import ContactProcess, RandomWalk
+    from ..simulation.settings import build, parameters
+
+    if name is not None:
+        kind = load_model(name)
+        return [
+            build(kind, {key: x for key, x in arguments.items() if key != "rng" or key in parameters(kind)})
+        ]
+    return [
+        build(
+            kind,
+            {
+                key: x
+                for key, x in arguments.items()
+                if key in parameters(kind) or key not in parameters(other)
+            },
+        )
+        for kind, other in ((RandomWalk, ContactProcess), (ContactProcess, RandomWalk))
+    ]
+
+
+def _show(report: Any) -> None:
+    for section in report._sections():
+        console.say(f"\n{section['model']}", "bold")
+        console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
+        console.notes(section["remarks"])
+    console.notes([f"\n{note}" for note in report.notes])
+    console.say(f"\n{report.summary}", "bold")

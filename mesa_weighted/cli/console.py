@@ -15,6 +15,11 @@ def say(text: str = "", style: str | None = None) -> None:
     console.print(_printable(text, console.encoding), style=style, soft_wrap=not console.is_terminal)
 
 
+def notes(sentences: Sequence[str]) -> None:
+    for sentence in sentences:
+        say(sentence)
+
+
 def table(rows: Sequence[Mapping[str, str]]) -> None:
     from rich import box
     from rich.console import Console

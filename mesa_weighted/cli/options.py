@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,11 +16,23 @@ File = Annotated[Path | None, Argument(help="A network file. Without one, a UCM 
 Directed = Annotated[
     bool | None, Option("--directed/--undirected", help="Override the direction that the file suggests.")
 ]
+Columns = Annotated[
+    str | None, Option(metavar="SOURCE,TARGET[,WEIGHT]", help="The columns, by name or position from 0.")
+]
+Weight = Annotated[str | None, Option(help="The weight's column or attribute; 'none' counts each row as 1.")]
+Transpose = Annotated[bool, Option("--transpose", help="Reverse the arcs: a matrix's rows are destinations.")]
 Size = Annotated[int | None, Option("--n", "-n", help="Vertices of the generated network.")]
 Gamma = Annotated[float | None, Option(help="Its degree exponent (default 2.5).")]
 SmallestDegree = Annotated[int | None, Option(help="Its smallest degree (default 4).")]
 Theta = Annotated[float | None, Option(help="Set the weights to (k k')^theta, also on a file's network.")]
 Seed = Annotated[int, Option("--seed", "--rng", help="The seed. The same seed gives the same results.")]
+_MODEL_HELP = "A built-in model, such as random_walk, contact_process, sis, sir or voter; or your FILE.py."
+Model = Annotated[str, Argument(help=_MODEL_HELP)]
+ModelOption = Annotated[str | None, Option("--model", help=_MODEL_HELP)]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model (repeatable).")
+]
+Scheduler = Annotated[str | None, Option(help="quenched (the default), annealed or rewiring:RATE.")]
 Out = Annotated[Path | None, Option("--out", "-o", help="The folder to write to.")]
 
 
@@ -28,7 +41,10 @@ class Source:
     """A file and how to read it."""
 
     file: Path
+    columns: str | None = None
+    weight: str | None = None
     directed: bool | None = None
+    transpose: bool = False
 
     def read(self) -> WeightedNetwork:
         from ..networks import read_network
@@ -50,6 +66,27 @@ def connected_part(network: WeightedNetwork) -> WeightedNetwork:
         f"{network.n_edges - part.n_edges:,} of {network.n_edges:,} edges."
     )
     return replace(part, notes=(*part.notes, note))
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    from ..gallery import parse_value
+
+    return {name: parse_value(value) for name, value in map(assignment, settings or [])}
+
+
+def assignment(text: str) -> tuple[str, str]:
+    from ..base.errors import InputError
+
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise InputError(f"{text!r} sets nothing. Write NAME=VALUE, as in lam=2.5.")
+    return name.strip().replace("-", "_"), value
+
+
+def unused_folder(name: str) -> Path:
+    """results/NAME, with a number added if that would overwrite something."""
+    candidates = (Path("results") / (name + f"-{i}" * (i > 1)) for i in itertools.count(1))
+    return next(path for path in candidates if not path.exists())
 
 
 def given(**values: Any) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class RandomWalk(DiffusiveModel):
         keys = kernel_streams(generator(self.seed, Stream.DYNAMICS), self._count)
         self._visits = Visits(self._classes, starts, keys)
         self._walkers: list[Walker] = []
-        self._rows_loaded = False
+        self._rows_loaded = self._shared_swaps = False
         self._rewired = 0.0  # How much of the swapping before the next hop is done.
 
     def _checked_dt(self, value: float) -> int:
@@ -74,7 +74,7 @@ class RandomWalk(DiffusiveModel):
     @property
     def _independent(self) -> bool:
         """Whether the scatter between walkers gives a standard error."""
-        return not self._own_agents and self._grid._partners.swap_rate == 0
+        return not (self._own_agents or self._shared_swaps or self._grid._partners.swap_rate)
 
     def register_agent(self, agent: Agent) -> None:
         self._ensure_agents()
@@ -120,6 +120,7 @@ class RandomWalk(DiffusiveModel):
 
     def _advance(self, end: float) -> bool:
         swaps = self._grid._partners.swap_rate
+        self._shared_swaps |= swaps > 0
         if swaps * (1 - self._rewired) * SWAP_COST > SLICE:  # Even one hop's swaps need several slices.
             self._grid._partners.advance(SLICE / SWAP_COST / swaps)
             self._rewired += SLICE / SWAP_COST / swaps

@@ -55,3 +55,14 @@ def describe(model: Any) -> dict[str, Any]:
     unsaid = ("scenario", "threads", "tables", "agent_reporters", "dt")
     values |= {"rng": model.seed, "engine": model.engine, "scheduler": model.scheduler}
     return {name: value for name, value in values.items() if value is not None and name not in unsaid}
+
+
+def build(model_class: Any, arguments: Mapping[str, Any]) -> Any:
+    """Make a model from arguments that were typed, so that a wrong name gets a message."""
+    reject_unknown(model_class, {name: None for name in arguments if name not in parameters(model_class)})
+    try:
+        return model_class(**arguments)
+    except TypeError as error:
+        if "argument" not in str(error):
+            raise
+        raise InputError(f"{model_class.__name__} cannot be made with these settings: {error}.") from error

@@ -1,0 +1,79 @@
+"""`mesa-weighted run`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import console
+from . import options as o
+
+
+def run(
+    model: o.Model,
+    file: o.File = None,
+    settings: o.Settings = None,
+    steps: Annotated[int, Option(min=0, help="The most steps. A run that ends by itself stops there.")] = 100,
+    scheduler: o.Scheduler = None,
+    seed: o.Seed = 1,
+    out: o.Out = None,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
+    directed: o.Directed = None,
+    transpose: o.Transpose = False,
+) -> None:
+    """Run one model, and write its data and a figure.
+
+    Example: mesa-weighted run sis --set beta=0.2 --set n=5000 --scheduler annealed
+    """
+    from ..checks import files, plots, style, wording
+    from ..gallery import load_model
+    from ..simulation import RandomWalk
+    from ..simulation.settings import build, describe, parameters
+
+    model_class = load_model(model)
+    arguments = o.given(scheduler=scheduler) | o.parse_settings(settings)
+    if file is not None:
+        network = o.Source(file, columns, weight, directed, transpose).read()
+        arguments["network"] = o.connected_part(network) if issubclass(model_class, RandomWalk) else network
+        console.notes(arguments["network"].notes)
+    simulation = build(model_class, ({"rng": seed} if "rng" in parameters(model_class) else {}) | arguments)
+    if model_class is RandomWalk and "dt" not in arguments:
+        simulation.dt = plots.telling_dt(simulation, max(steps, 1))
+    folder = files.output_folder(out or o.unused_folder(model_class.__name__.lower()))
+
+    stopped = False
+    try:
+        with console.progress() as progress:
+            while simulation.running and simulation.steps < steps:
+                progress(model_class.__name__, simulation.steps / steps)
+                simulation.step()
+    except KeyboardInterrupt:
+        stopped = True
+
+    data = simulation.datacollector.get_model_vars_dataframe()
+    files.write_csv(data, folder / "series.csv")
+    files.write_csv(simulation.by_degree().reset_index(), folder / "by_degree.csv")
+    files.write_csv(simulation.by_vertex().reset_index(), folder / "by_vertex.csv")
+    content = {"model": model_class.__name__, "seed": simulation.seed, "steps": simulation.steps}
+    content |= {"parameters": describe(simulation) | {"dt": simulation.dt}, "final": data.iloc[-1].to_dict()}
+    files.write_json("run", content, folder / "results.json")
+    (folder / "figure.png").write_bytes(style.png(plots.overview(simulation)))
+
+    ending = "interrupted" if stopped else "stopped" if simulation.running else "ended by itself"
+    subject = f"{model_class.__name__} on {len(simulation.network):,} vertices"
+    console.say(f"{subject}: {ending} at t = {simulation.t:,.8g}.")
+    last = data.iloc[-1]
+    console.table(
+        [
+            {
+                "observable": name,
+                "simulated": wording.figure(last[name]),
+                "predicted": wording.figure(last[f"{name}_hmf"]),
+            }
+            for name in data
+            if f"{name}_hmf" in data
+        ]
+    )
+    console.say(f"The data and the figure are in {folder}.")
+    if stopped:
+        raise KeyboardInterrupt

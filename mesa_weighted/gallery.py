@@ -1,0 +1,98 @@
+"""Finding a model class by its built-in name, or in a user's file."""
+
+import ast
+import hashlib
+import importlib.util
+import os
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from .base.errors import InputError, suggestion
+from .simulation import ContactProcess, DiffusiveModel, RandomWalk
+
+# A wheel carries the gallery inside the package; a checkout has it beside it.
+_PACKAGE = Path(__file__).parent
+_FOLDER = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+_CORE = {"random_walk": RandomWalk, "contact_process": ContactProcess}
+
+
+def names() -> list[str]:
+    files = sorted(path.stem for path in _FOLDER.glob("*.py") if path.stem != "app")
+    return list(dict.fromkeys([*_CORE, *files]))
+
+
+def load_model(source: Any) -> Any:
+    """The class for a name such as "sis", for "file.py", or for "file.py:Class". A class passes through."""
+    if isinstance(source, type) and issubclass(source, DiffusiveModel):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give a model class (not an object), a built-in name or a .py file, not {source!r}."
+        )
+    text = os.fspath(source)
+    file, _, wanted = text.rpartition(":") if ".py:" in text else (text, "", "")
+    if not file.endswith(".py"):
+        by_letters = {name.replace("_", ""): name for name in names()}
+        name = by_letters.get(text.lower().replace("_", "").replace("-", ""))
+        if name is None:
+            raise InputError(
+                f"There is no model {text!r}.{suggestion(text, names())} Give a .py file, or one of "
+                f"{', '.join(names())}."
+            )
+        if name in _CORE:
+            return _CORE[name]
+        file = str(_FOLDER / f"{name}.py")
+    module = _import(Path(file))
+    found = {
+        name: kind
+        for name, kind in vars(module).items()
+        if isinstance(kind, type) and issubclass(kind, DiffusiveModel) and kind.__module__ == module.__name__
+    }
+    if wanted in found or (len(found) == 1 and not wanted):
+        return found[wanted or next(iter(found))]
+    if not found:
+        raise InputError(
+            f"{file} defines no model. Write a subclass of mw.ReactionModel or mw.RandomWalk in it."
+        )
+    raise InputError(f"{file} defines {', '.join(found)}. Name one, as in {file}:{next(iter(found))}.")
+
+
+def _import(path: Path) -> ModuleType:
+    """Run a file once for each content it has. Its classes pickle by value, so workers need not find it."""
+    try:
+        code = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the model file {path}: {error.strerror}. Check the path.") from None
+    name = f"mesa_weighted_model_{hashlib.sha256(code).hexdigest()[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    sys.modules[name] = module = ModuleType(name)
+    module.__file__ = str(path.resolve())
+    if (folder := str(path.resolve().parent)) not in (*sys.path, str(_FOLDER.resolve())):
+        sys.path.append(folder)  # For the modules beside it.
+    try:
+        exec(compile(importlib.util.decode_source(code), module.__file__, "exec"), vars(module))
+    except Exception as error:
+        del sys.modules[name]
+        lines = [
+            frame.lineno
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename == module.__file__
+        ]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise InputError(f"The model file {path} failed{where}. {type(error).__name__}: {error}") from error
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+def parse_value(text: str) -> Any:
+    """A value typed by a user: a Python literal if it is one, and otherwise text."""
+    try:
+        return ast.literal_eval({"true": "True", "false": "False"}.get(text.strip(), text.strip()))
+    except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
+        return text.strip()

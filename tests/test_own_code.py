@@ -1,0 +1,137 @@
+"""Users' own agents, reporters, predictions and schedulers."""
+
+import mesa
+import networkx as nx
+import numpy as np
+import pytest
+from oracles import (
+    assert_mean,
+    assert_within_error,
+    column,
+    finished,
+    first_passages,
+    quenched_matrix,
+    small_network,
+)
+
+import mesa_weighted as mw
+
+
+class Lazy(mw.Walker):
+    def step(self):
+        if self.random.random() < 0.5:
+            super().step()
+
+
+class Teleporting(mw.Quenched):
+    def choose(self, network, vertex, random):
+        if random.random() < 0.3:
+            return random.choice(network.labels)
+        return super().choose(network, vertex, random)
+
+
+@pytest.mark.parametrize(
+    ("own", "law"),
+    [
+        ({"agent_class": Lazy}, lambda matrix: (matrix + np.eye(len(matrix))) / 2),
+        ({"scheduler": Teleporting()}, lambda matrix: 0.7 * matrix + 0.3 / len(matrix)),
+    ],
+)
+def test_own_code_runs_and_is_never_skipped(own, law):
+    net = small_network(True, size=5)
+    walk = finished(mw.RandomWalk(network=net, walkers=6_000, dt=5, rng=1, **own))
+    assert walk.engine == "agents"
+    times = walk._visits.by_walker(walk.t).times.sum(axis=1) / 4
+    assert_mean(times, first_passages(law(quenched_matrix(net))).mean())
+    with pytest.raises(ValueError, match="compiled engine cannot"):
+        mw.RandomWalk(network=net, engine="compiled", **own)
+
+
+@pytest.mark.parametrize("kind", [mw.RandomWalk, mw.ContactProcess])
+def test_code_that_arrives_in_mid_run_switches_the_engine_or_raises(kind):
+    class Clock(mesa.Agent):
+        ticks = 0
+
+        def step(self):
+            self.ticks += 1
+
+    model, strict = (kind(n=100, engine=engine, dt=3, rng=1) for engine in ("auto", "compiled"))
+    model.step()
+    model.scheduler = Teleporting()
+    model.step()
+    assert model.engine == "agents"
+    model.scheduler = "annealed"
+    assert model.engine == "compiled"
+    clock = Clock(model)
+    model.step()
+    assert (clock.ticks, model.engine) == (3, "agents")
+    for change in (lambda: Clock(strict), lambda: setattr(strict, "scheduler", Teleporting())):
+        with pytest.raises(ValueError, match="compiled engine cannot"):
+            change()
+    assert strict.scheduler == mw.Quenched()
+
+
+def test_a_particle_without_rules_steps_at_rate_one():
+    class Mortal(mw.Particle):
+        def step(self):
+            self.remove()
+
+    model = mw.ReactionModel(rules={}, initial={"A": 1}, agent_class=Mortal, n=30_000, dt=0.5, rng=1)
+    model.step()
+    assert_mean(model.by_vertex()["density"], np.exp(-0.5))
+
+
+def test_own_reporters_and_predictions_reach_the_collector_and_the_check():
+    class LazyWalk(mw.RandomWalk):
+        def __init__(self, slowdown):
+            self.slowdown = slowdown
+            reporters = {"degree": lambda model: model.network.degrees[model.agents.get("pos")].mean()}
+            super().__init__(
+                n=60, k_min=2, agent_class=Lazy, reporters=reporters, agent_reporters={"at": "pos"}, rng=1
+            )
+
+        def predict(self, t):
+            k = self.network.degrees
+            predicted = super().predict(t / self.slowdown)
+            predicted["first_passage"] *= self.slowdown
+            return predicted | {"degree": k @ k / k.sum() + (k.mean() - k @ k / k.sum()) * 0.5**t}
+
+    walk = LazyWalk(2)
+    walk.step()
+    assert column(walk, "degree_hmf")[0] == pytest.approx(walk.network.degrees.mean())
+    assert len(walk.datacollector.get_agent_vars_dataframe()) == 2 * 64
+    table = mw.check(walk, schedulers="annealed", budget=6e8).table.set_index("observable")
+    assert set(table["verdict"]) == {"agrees"}
+    assert set(table["theory"]) == {"own"}
+    row = table.loc["degree"]
+    assert_within_error(row["simulated"], row["standard_error"], row["predicted"])
+    assert mw.check(LazyWalk(1), schedulers="annealed", budget=2e8).table["verdict"][1] == "deviates"
+
+
+def test_a_models_own_step_runs_in_the_check():
+    class Culled(mw.ContactProcess):
+        def step(self):
+            super().step()
+            self.agents.do("remove")
+
+    table = mw.check(Culled(n=100, lam=5, rng=1), schedulers="annealed", until=4).table
+    assert table.iloc[-1][["simulated", "verdict"]].tolist() == [0, "deviates"]
+
+
+def test_mistakes_in_own_code_are_named():
+    class Lost(mw.Scheduler):
+        def choose(self, network, vertex, random):
+            return "nowhere"
+
+    class Guess(mw.ContactProcess):
+        def predict(self, t):
+            return {"densty": 1}
+
+    with pytest.raises(ValueError, match="no vertex 'nowhere'"):
+        mw.RandomWalk(network=nx.path_graph(3), scheduler=Lost()).step()
+    with pytest.raises(ValueError, match="'densty', which the model does not record"):
+        Guess(n=100)
+    with pytest.raises(ValueError, match="subclass of Particle"):
+        mw.ContactProcess(n=100, agent_class=Lazy)
+    with pytest.raises(ValueError, match="model's own"):
+        mw.ContactProcess(n=100, reporters={"density": "t"})
