@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
-    from .checks import Report, check
+    from .checks import QuasiStationary, Report, check, quasi_stationary
     from .networks import WeightedNetwork, read_network, ucm
     from .schedulers import Annealed, Quenched, Rewiring, Scheduler
     from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
-    from .theory import hmf
+    from .theory import cavity, exact, hmf, qmf, traps, validity
 
 __version__ = "0.1.0"
 
@@ -22,6 +22,7 @@ __all__ = [
     "ContactProcess",
     "InputError",
     "Particle",
+    "QuasiStationary",
     "Quenched",
     "RandomWalk",
     "ReactionModel",
@@ -31,19 +32,25 @@ __all__ = [
     "Walker",
     "WeightedNetwork",
     "WeightedNetworkGrid",
+    "cavity",
     "check",
+    "exact",
     "hmf",
+    "qmf",
+    "quasi_stationary",
     "read_network",
+    "traps",
     "ucm",
+    "validity",
 ]
 
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
     "networks": "WeightedNetwork read_network ucm",
-    "theory": "hmf",
+    "theory": "cavity exact hmf qmf traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "simulation": "ContactProcess Particle RandomWalk ReactionModel Walker WeightedNetworkGrid",
-    "checks": "Report check",
+    "checks": "QuasiStationary Report check quasi_stationary",
 }
 
 

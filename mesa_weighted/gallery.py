@@ -3,9 +3,11 @@
 import ast
 import hashlib
 import importlib.util
+import math
 import os
 import sys
 import traceback
+from decimal import Decimal
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -96,3 +98,19 @@ def parse_value(text: str) -> Any:
         return ast.literal_eval({"true": "True", "false": "False"}.get(text.strip(), text.strip()))
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
         return text.strip()
+
+
+def parse_values(text: str) -> list[Any]:
+    """The values of "start:stop:step", with the stop included, or of "a,b,c"."""
+    parts = [parse_value(part) for part in text.split(":")]
+    if len(parts) == 1 or not isinstance(parts[0], int | float):
+        return [parse_value(part) for part in text.split(",") if part.strip()]
+    if len(parts) != 3 or not all(isinstance(part, int | float) and math.isfinite(part) for part in parts):
+        raise InputError(f"{text!r} is no range. Write START:STOP:STEP, as in -1:2:0.25, or a list: 1,2,4.")
+    start, stop, step = (Decimal(str(part)) for part in parts)  # So that 0.1 + 0.2 is 0.3.
+    if step == 0 or not 0 <= (stop - start) / step < 100_000:
+        raise InputError(
+            f"The steps of {text!r} do not lead from the start to the stop within 100,000 values."
+        )
+    kind = int if all(isinstance(part, int) for part in parts) else float
+    return [kind(start + i * step) for i in range(int((stop - start) / step) + 1)]

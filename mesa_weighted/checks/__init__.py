@@ -3,5 +3,6 @@
 from . import files
 from .check import check
 from .report import Report
+from .survival import QuasiStationary, quasi_stationary
 
-__all__ = ["Report", "check", "files"]
+__all__ = ["QuasiStationary", "Report", "check", "files", "quasi_stationary"]

@@ -6,12 +6,13 @@ of the time. A run that has ended counts with its final state; none is dropped.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..simulation import ReactionModel
 from .experiment import Experiment
+from .rivals import quenched_mean_field
 from .verdicts import AGREES, DEVIATES, Estimate, Findings, Row, compare, curve_table, degree_table, judge
 
 _PILOTS = 16
@@ -34,6 +35,18 @@ class Course:
         if isinstance(self.run, ReactionModel):
             self.classes.append(self.run._class_shares())
             self.ended = self.run.absorbed_at is not None
+
+
+class Measured(NamedTuple):
+    """One observable in all runs."""
+
+    name: str
+    times: np.ndarray
+    samples: np.ndarray  # [run, time]
+    ended: np.ndarray  # [run]
+    drift: float
+    cut_short: str  # Says so if the budget ran out.
+    transient: int  # The time at which the transient is compared, or 0 for none.
 
 
 def check_courses(experiment: Experiment, findings: Findings, until: float | None) -> None:
@@ -67,23 +80,25 @@ def check_courses(experiment: Experiment, findings: Findings, until: float | Non
     predicted = np.array([_predicted(model, names, t) for t in times])
     values = np.array([course.values[: len(times)] for course in courses], dtype=float)
     drifts = _drifts(experiment, courses, times) if settles and finished else np.zeros(len(names))
+    ended, by_qmf = (
+        np.array([course.ended for course in courses]),
+        quenched_mean_field(experiment, findings, times),
+    )
+    cut_short = "" if finished else f"The budget ended at t = {times[-1]:.3g} of {horizon:.3g}."
     for column, name in enumerate(names):
         samples, curve = values[:, :, column], predicted[:, column]
         if name == "density" and len(names) > 1 and (samples == 1).all() and np.allclose(curve, 1):
             continue  # No vertex is ever empty, so there is nothing to check.
-        rows = _rows(experiment, name, times, samples, curve, np.array([course.ended for course in courses]))
-        if drift := drifts[column]:
-            receding = drift * (rows[-1].simulated - rows[-1].predicted) > 0
-            rows[-1] = rows[-1].doubted("The runs were still drifting.", AGREES, *[DEVIATES] * (not receding))
-        if not finished:
-            rows = [
-                row.doubted(f"The budget ended at t = {times[-1]:.3g} of {horizon:.3g}.", AGREES)
-                for row in rows
-            ]
+        measured = Measured(name, times, samples, ended, drifts[column], cut_short, _half_way(curve))
+        rows = _rows(experiment, measured, experiment.theory_of(name, times), curve)
         findings.rows += rows
         findings.curves.append(curve_table(name, times, samples, curve))
         if name in model._hmf(0):
             findings.by_degree.append(_by_degree(experiment, name, times, courses, rows[-1]))
+        if name in by_qmf:
+            findings.curves[-1]["qmf"] = rival = by_qmf[name] @ model._classes.shares
+            findings.by_degree[-1]["qmf"] = by_qmf[name][late(times)].mean(axis=0)
+            findings.rivals += _rows(experiment, measured, "qmf", rival)
 
 
 def late(times: np.ndarray) -> np.ndarray:
@@ -146,7 +161,7 @@ def _follow(experiment: Experiment, courses: list[Course], times: np.ndarray, na
 
 
 def _drifts(experiment: Experiment, courses: list[Course], times: np.ndarray) -> np.ndarray:
-    """For each observable, the change of the surviving runs across the second half, if it is clear; else 0."""
+    """For each observable, the survivors' change across the second half, if it is clear; else 0."""
     alive = np.array([course.values[: len(times)] for course in courses if not course.ended], dtype=float)
     window = np.flatnonzero(late(times))
     result = np.zeros(len(courses[0].values[0]))
@@ -194,21 +209,10 @@ def _half_way(curve: np.ndarray) -> int:
     )
 
 
-def _rows(
-    experiment: Experiment,
-    name: str,
-    times: np.ndarray,
-    samples: np.ndarray,
-    curve: np.ndarray,
-    ended: np.ndarray,
-) -> list[Row]:
-    theory, tolerance, floor = (
-        experiment.theory_of(name, times),
-        experiment.tolerance,
-        _floor(experiment.model, name),
-    )
-    rows = []
-    if at := _half_way(curve):
+def _rows(experiment: Experiment, measured: Measured, theory: str, curve: np.ndarray) -> list[Row]:
+    name, times, samples, ended, drift, cut_short, at = measured
+    tolerance, floor, rows = experiment.tolerance, _floor(experiment.model, name), []
+    if at:
         estimate = Estimate.of(samples[:, at])
         rows.append(
             compare(f"{name}_transient", theory, estimate, curve[at], tolerance, t=times[at], floor=floor)
@@ -216,6 +220,9 @@ def _rows(
     means, predicted = samples[:, late(times)].mean(axis=1), float(curve[late(times)].mean())
     row = compare(name, theory, Estimate.of(means), predicted, tolerance, t=times[-1], floor=floor)
     row = replace(row, extinct=int(ended.sum()))
+    if drift:
+        approaching = drift * (row.simulated - predicted) < 0
+        row = row.doubted("The runs were still drifting.", AGREES, *[DEVIATES] * bool(approaching))
     died = ended & (samples[:, -1] == 0)
     if died.any() and predicted >= floor:
         # A run that died out is in no stationary state, so a verdict stands only if the survivors share it.
@@ -225,7 +232,7 @@ def _rows(
             reason += f" The others average {survivors.mean:.4g}."
         confirmed = DEVIATES if died.all() else judge(survivors, predicted, tolerance, floor)
         row = row.doubted(reason, *{AGREES, DEVIATES} - {confirmed})
-    return [*rows, row]
+    return [row.doubted(cut_short, AGREES) if cut_short else row for row in (*rows, row)]
 
 
 def _by_degree(

@@ -16,7 +16,9 @@ from scipy import optimize
 from ..schedulers import Annealed
 from ..simulation.model import AGENT_COST
 from ..simulation.visits import Sums, pooled, ratio
+from ..theory import cavity, traps
 from .experiment import Experiment
+from .rivals import passage_theories
 from .verdicts import AGREES, DEVIATES, Estimate, Findings, Row, compare, curve_table, degree_table
 from .wording import percent
 
@@ -52,7 +54,8 @@ def check_walk(experiment: Experiment, findings: Findings) -> None:
     half = _half_time(experiment)
     times = experiment.on_grid([0, half, *10 ** np.arange(0, 15.6, 0.1)])
     walks = measure(experiment, times)
-    _coverage(experiment, findings, walks, times, half)
+    theories = passage_theories(experiment, findings)
+    _coverage(experiment, findings, walks, times, half, "cavity" in theories)
 
     tau = model._theory.first_passage
     theory, tolerance, reached = (
@@ -85,6 +88,18 @@ def check_walk(experiment: Experiment, findings: Findings) -> None:
     findings.rows += rows
     _by_degree(experiment, findings, walks)
     _by_vertex(experiment, findings, walks)
+    for name, passages in theories.items():
+        by_class = model._classes.mean(passages)
+        findings.by_degree[-1][name], findings.by_vertex[-1][name] = by_class, passages
+        findings.rivals += [
+            compare("first_passage", name, mean, passages.mean(), tolerance, reached=reached),
+            compare("first_passage_ratio", name, walks.mean_ratio(by_class), 1.0, tolerance, reached=reached),
+        ]
+    if "exact" in theories:
+        error = percent(np.mean(theories["exact"] / tau[model._classes.of]) - 1)
+        findings.notes.append(f"Free of sampling noise, HMF's mean quenched first-passage error is {error}.")
+    if experiment.is_frozen and experiment.is_standard:
+        findings.traps = traps(model.network, top=10)
 
 
 def measure(experiment: Experiment, times: np.ndarray) -> Walks:
@@ -158,7 +173,7 @@ def _half_time(experiment: Experiment) -> float:
 
 
 def _coverage(
-    experiment: Experiment, findings: Findings, walks: Walks, times: np.ndarray, half: float
+    experiment: Experiment, findings: Findings, walks: Walks, times: np.ndarray, half: float, by_cavity: bool
 ) -> None:
     wanted = max(int(np.abs(times - half).argmin()), 1)
     known = int(np.sum(~np.isnan(walks.coverage).any(axis=0)))
@@ -172,6 +187,12 @@ def _coverage(
         row = row.doubted("The budget ended before HMF's half-way time.", AGREES)
     findings.rows.append(row)
     findings.curves.append(curve_table("coverage", times[:shown], walks.coverage[:, :shown], predicted))
+    if by_cavity:
+        findings.curves[-1]["cavity"] = curve = cavity.coverage(
+            experiment.model.network, times[:shown], verify=False
+        )
+        rival = compare("coverage", "cavity", estimate, curve[at], experiment.tolerance, t=times[at])
+        findings.rivals.append(rival.doubted(row.note, *[AGREES] * (at < wanted)))
 
 
 def _by_degree(experiment: Experiment, findings: Findings, walks: Walks) -> None:

@@ -14,6 +14,7 @@ import pandas as pd
 from ..simulation import DiffusiveModel
 from ..simulation.settings import describe
 from . import figures, files, style, wording
+from .rivals import closest
 from .verdicts import CONFIDENCE, Findings
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ class Report:
         curves: The observables in time.
         by_degree: First passages and late densities of each degree class, each with its own verdict.
         by_vertex: First passages of each vertex.
+        theories: Like `table`, for the quenched network, with HMF beside each further prediction that
+            applies: "refined", "cavity" and "exact" for the walk, "qmf" for reactions.
+        best: For each model, the name of the best of those.
+        traps: The worst traps, as in `traps`.
         notes: What else a reader should know, as sentences.
     """
 
@@ -54,6 +59,20 @@ class Report:
         self.curves = gathered("curves")
         self.by_degree = gathered("by_degree")
         self.by_vertex = gathered("by_vertex")
+        contests = {key: found for key, found in results.items() if found.rivals}
+        for found in contests.values():
+            contested = {row.observable for row in found.rivals}
+            found.rivals[:0] = [row for row in found.rows if row.observable in contested]
+        self.theories = gathered("rivals")
+        self._rankings = {model: closest(found.rivals) for (model, _), found in contests.items()}
+        self.best = {model: ranking[0] for model, ranking in self._rankings.items() if ranking}
+        tables = [found.traps for found in results.values() if found.traps is not None]
+        self.traps = (
+            tables[0] if tables else pd.DataFrame(columns=["labels", "size", "share", "escape_time", "delay"])
+        )
+        self._trapping = next(
+            (model for (model, _), found in results.items() if found.traps is not None), None
+        )
         self.notes = list(dict.fromkeys(note for found in results.values() for note in found.notes))
         self._title = "Mean-field check"
         self._network_notes = list(self._network.notes)
@@ -61,7 +80,7 @@ class Report:
     @property
     def summary(self) -> str:
         """Whether the prediction can be trusted, in a paragraph for each model."""
-        return "\n".join(section["conclusion"] for section in self._sections())
+        return "\n".join(f"{section['conclusion']} {section['best']}".strip() for section in self._sections())
 
     def plot(self) -> Figure:
         """A matplotlib figure of every observable, in time and by degree, beside its prediction."""
@@ -70,8 +89,10 @@ class Report:
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write report.html, results.json and the tables as CSV. Return the path of the page."""
         folder, network = files.output_folder(folder), self._network
-        for name in ("table", "curves", "by_degree", "by_vertex"):
+        for name in ("table", "theories", "curves", "by_degree", "by_vertex"):
             files.write_csv(getattr(self, name), folder / f"{name}.csv")
+        members = self.traps.rename_axis("rank").explode("labels").rename(columns={"labels": "label"})
+        files.write_csv(members.reset_index(), folder / "traps.csv")
         content = {
             "seed": self._settings["seed"],
             "parameters": {**self._settings, "confidence": CONFIDENCE, "models": self._parameters},
@@ -85,6 +106,9 @@ class Report:
             "summary": self.summary,
             "notes": self.notes,
             "table": self.table,
+            "theories": self.theories,
+            "best": self.best,
+            "traps": self.traps,
         }
         files.write_json("check", content, folder / "results.json")
         (folder / "report.html").write_text(self._html(page=True), encoding="utf-8")
@@ -98,6 +122,14 @@ class Report:
                 "conclusion": wording.conclusion(model, rows, self._settings["tolerance"]),
                 "rows": [wording.cells(row) | {"runs": f"{row.runs:,}"} for row in rows.itertuples()],
                 "remarks": wording.remarks(rows),
+                "theories": [
+                    wording.cells(row) | {"theory": wording.THEORIES[row.theory]}
+                    for row in self.theories[self.theories["model"] == model].itertuples()
+                ],
+                "best": wording.best(
+                    self._rankings.get(model, []), self.theories[self.theories["model"] == model]
+                ),
+                "traps": wording.traps(self.traps) if model == self._trapping else [],
                 "parameters": files.plain(self._parameters[model]),
             }
             for model, rows in self.table.groupby("model", sort=False)
@@ -125,7 +157,10 @@ class Report:
         parts = []
         for section in self._sections():
             table = pd.DataFrame(section["rows"]).to_string(index=False)
-            parts.append("\n".join([section["model"], table, *section["remarks"], section["conclusion"]]))
+            verdict = f"{section['conclusion']} {section['best']}".strip()
+            parts.append("\n".join([section["model"], table, *section["remarks"], verdict]))
+            if section["traps"]:
+                parts.append(f"Worst traps\n{pd.DataFrame(section['traps'][:3]).to_string(index=False)}")
         return "\n\n".join([*parts, *self.notes])
 
 

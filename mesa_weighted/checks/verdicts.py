@@ -112,6 +112,7 @@ class Findings:
     curves: list[pd.DataFrame] = field(default_factory=list)
     by_degree: list[pd.DataFrame] = field(default_factory=list)
     by_vertex: list[pd.DataFrame] = field(default_factory=list)
+    traps: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
 
 

@@ -48,7 +48,7 @@ def observable(name: str, t: float = math.nan) -> str:
     if name == "first_passage":
         return "first passage, mean"
     if name == "first_passage_ratio":
-        return "first passage ÷ HMF, mean"
+        return "first passage ÷ predicted"
     base = name.removesuffix("_transient").replace("density_", "density of ", 1)
     if name == "coverage" or name.endswith("_transient"):
         return f"{base}, t = {figure(t, 3)}"
@@ -111,6 +111,34 @@ def conclusion(model: str, table: pd.DataFrame, tolerance: float) -> str:
         else:
             sentences.append(f"{capital(theory)} {claim} for {subject} on the {scheduler} network: {detail}.")
     return " ".join(sentences)
+
+
+def best(ranking: list[str], table: pd.DataFrame) -> str:
+    """Which theory does best on the quenched network."""
+
+    def with_error(theory: str) -> str:
+        rows = table[table["theory"] == theory].dropna(subset="relative_error")
+        deciding = rows[rows["observable"] == "first_passage_ratio"]
+        errors = (deciding if len(deciding) else rows)["relative_error"].abs()
+        return f"{THEORIES[theory]} (off by {percent(errors.max(), '')})"
+
+    if not ranking:
+        return ""
+    if ranking[0] != "exact":
+        return f"The best prediction for the quenched network is {with_error(ranking[0])}."
+    runner_up = f"; of the approximations, {with_error(ranking[1])}" if ranking[1:] else ""
+    return f"The best prediction for the quenched network is the exact solution{runner_up}."
+
+
+def traps(table: pd.DataFrame) -> list[dict[str, str]]:
+    return [
+        {
+            "trap": ", ".join(map(str, row.labels)),
+            "share": percent(row.share, "") if row.share > 1e-4 else "< 0.01 %",
+            "escape time": figure(row.escape_time, 3),
+        }
+        for row in table.itertuples()
+    ]
 
 
 def _worst(rows: pd.DataFrame) -> str:

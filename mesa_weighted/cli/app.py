@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from .check import check
+from .paper import paper
 from .run import run
 
 app = typer.Typer(
@@ -14,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (check, run):
+for command in (check, run, paper):
     app.command()(command)
 
 

@@ -110,5 +110,8 @@ def _show(report: Any) -> None:
         console.say(f"\n{section['model']}", "bold")
         console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
         console.notes(section["remarks"])
+        if section["traps"]:
+            console.say("\nWorst traps", "bold")
+            console.table(section["traps"][:3])
     console.notes([f"\n{note}" for note in report.notes])
     console.say(f"\n{report.summary}", "bold")

@@ -74,6 +74,14 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return {name: parse_value(value) for name, value in map(assignment, settings or [])}
 
 
+def parse_values(text: str) -> tuple[str, list[Any]]:
+    """NAME=START:STOP:STEP, with the stop included, or NAME=A,B,C."""
+    from ..gallery import parse_values
+
+    name, values = assignment(text)
+    return name, parse_values(values)
+
+
 def assignment(text: str) -> tuple[str, str]:
     from ..base.errors import InputError
 

@@ -1,6 +1,7 @@
 """`mesa-weighted run`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -14,6 +15,12 @@ def run(
     settings: o.Settings = None,
     steps: Annotated[int, Option(min=0, help="The most steps. A run that ends by itself stops there.")] = 100,
     scheduler: o.Scheduler = None,
+    quasi_stationary: Annotated[
+        str | None,
+        Option(
+            metavar="NAME=VALUES", help="Measure the surviving density against a parameter: lam=0.5:3:0.25."
+        ),
+    ] = None,
     seed: o.Seed = 1,
     out: o.Out = None,
     columns: o.Columns = None,
@@ -40,6 +47,10 @@ def run(
     if model_class is RandomWalk and "dt" not in arguments:
         simulation.dt = plots.telling_dt(simulation, max(steps, 1))
     folder = files.output_folder(out or o.unused_folder(model_class.__name__.lower()))
+
+    if quasi_stationary:
+        _curve(simulation, quasi_stationary, folder)
+        return
 
     stopped = False
     try:
@@ -77,3 +88,29 @@ def run(
     console.say(f"The data and the figure are in {folder}.")
     if stopped:
         raise KeyboardInterrupt
+
+
+def _curve(model: Any, vary: str, folder: Path) -> None:
+    from ..checks import files, quasi_stationary, style, wording
+    from ..simulation.settings import describe
+
+    name, values = o.parse_values(vary)
+    with console.progress() as progress:
+        result = quasi_stationary(model, {name: values}, progress=progress)
+    files.write_csv(result.table, folder / "quasi_stationary.csv")
+    files.write_csv(result.distribution, folder / "distribution.csv")
+    content = {"model": type(model).__name__, "seed": model.seed, "parameters": describe(model), "vary": name}
+    files.write_json("quasi-stationary", content | {"table": result.table}, folder / "results.json")
+    (folder / "figure.png").write_bytes(style.png(result._draw()))
+    console.table(
+        [
+            {
+                name: str(row[name]),
+                "density": wording.measured(row["density"], row["density_se"]),
+                "HMF": wording.figure(row["density_hmf"]),
+                "susceptibility": wording.measured(row["susceptibility"], row["susceptibility_se"]),
+            }
+            for row in result.table.to_dict("records")
+        ]
+    )
+    console.say(f"The data and the figure are in {folder}.")

@@ -18,7 +18,7 @@ from ..schedulers import Scheduler, as_scheduler
 from .collector import Collector
 from .grid import WeightedNetworkGrid
 from .mesa_base import Agent, Model
-from .settings import choose_network, reject_unknown
+from .settings import choose_network, parameters, reject_unknown
 
 # Work is counted in compiled hops, so that a budget buys about the same time whatever it is spent on.
 AGENT_COST = 500
@@ -297,6 +297,17 @@ class DiffusiveModel(Model):
         if "predict" in vars(self):
             replica.predict = self.predict  # type: ignore[method-assign]
         return replica
+
+    def _variant(self, **changes: Any) -> Self:
+        """A new model with the same seed and scheduler, and some arguments changed."""
+        assert self._arguments is not None
+        positional, keywords = self._arguments
+        arguments = dict(zip(parameters(type(self)), positional)) | keywords | changes
+        reject_unknown(type(self), {name: None for name in changes if name not in parameters(type(self))})
+        variant = type(self).__new__(type(self))
+        variant._overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
+        variant.__init__(**arguments)  # type: ignore[misc]
+        return variant
 
     def _release(self) -> None:
         """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""

@@ -77,13 +77,24 @@ def _invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
         block[half:, half:],
     )
     _invert(first, leak[:half] + across.sum(axis=1), symmetric)
-    exits = first @ across
-    entries = exits.T if symmetric else back @ first
+    exits = _product(first, across)
+    entries = exits.T if symmetric else _product(back, first)
     _add_product(second, back, exits, symmetric)
     _invert(second, leak[half:] + entries @ leak[:half], symmetric)
-    np.matmul(exits, second, out=across)
-    back[...] = across.T if symmetric else second @ entries
+    _product(exits, second, across)
+    if symmetric:
+        back[...] = across.T
+    else:
+        _product(second, entries, back)
     _add_product(first, across, entries, symmetric)
+
+
+def _product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """left @ right in panels, between which Ctrl-C gets its turn."""
+    out = np.empty((len(left), right.shape[1])) if out is None else out
+    for start in range(0, len(left), 2 * _PANEL):
+        np.matmul(left[start : start + 2 * _PANEL], right, out=out[start : start + 2 * _PANEL])
+    return out
 
 
 def _add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray, symmetric: bool) -> None:

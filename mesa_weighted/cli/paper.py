@@ -1,0 +1,32 @@
+"""`mesa-weighted paper`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import console
+from . import options as o
+
+
+def paper(
+    out: o.Out = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Use networks up to n = 3,000, in under a minute.")
+    ] = False,
+    seed: o.Seed = 1,
+) -> None:
+    """Regenerate the paper's three figures, and a fourth on the cavity prediction.
+
+    The paper is Baronchelli and Pastor-Satorras, "Mean-field diffusive dynamics on weighted networks".
+    At its sizes this takes several minutes.
+    """
+    from ..base.seeds import as_seed
+    from ..paper import FULL, QUICK, reproduce
+
+    folder = out or o.unused_folder("paper")
+    with console.progress() as progress:
+        claims = reproduce(folder, QUICK if quick else FULL, as_seed(seed), progress)
+    console.table(claims.to_dict("records"))
+    if quick:
+        console.say("These are from networks smaller than the paper's, so the numbers differ.")
+    console.say(f"The figures and their data are in {folder}.")

@@ -1,0 +1,93 @@
+"""Quasi-stationary sampling, after de Oliveira and Dickman (2005).
+
+Whenever the process falls into its absorbing state it goes on from a configuration of its own past. In the
+long run that samples the distribution conditioned on survival. The past is a reservoir in which the n-th
+look replaces a random entry with probability `_FORGETTING * size / n`: the memory grows with the run, and
+the start is forgotten as a power of the time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.jit import hot, inline
+from ..base.random import below, uniform
+from ..schedulers.alias import Table
+from ..schedulers.rewiring import Wiring
+from .attempts import Actors, attempt, set_state
+from .groups import Reactions
+
+_FORGETTING = 4.0
+LOOKS, REVIVALS, WORK, STORED = range(4)
+
+
+class Past(NamedTuple):
+    """Configurations, each as its active vertices and their states."""
+
+    lengths: np.ndarray
+    vertices: np.ndarray
+    states: np.ndarray
+    tally: np.ndarray  # Looks, revivals, attempts, and configurations stored.
+    until_look: np.ndarray  # The time left before the next look.
+
+
+@hot
+def sample(
+    actors: Actors,
+    table: Reactions,
+    partners: Table,
+    wires: Wiring | None,
+    swap_rate: float,
+    stream: np.ndarray,
+    past: Past,
+    quiet: int,
+    interval: float,
+    looks: int,
+    work: int,
+    histogram: np.ndarray,
+) -> bool:
+    """Count the active vertices at regular intervals, until `looks` or `work` is reached in the tally.
+
+    Return False if the process is absorbed in a state other than "every vertex is `quiet`".
+    """
+    size = len(actors.states)
+    while past.tally[LOOKS] < looks and past.tally[WORK] < work:
+        if past.until_look[0] <= 0:
+            histogram[size - actors.counts[quiet]] += 1
+            past.tally[LOOKS] += 1
+            past.until_look[0] = interval
+            _remember(actors, past, quiet, stream)
+        limit = work - past.tally[WORK]
+        outcome = attempt(actors, table, partners, wires, swap_rate, stream, past.until_look[0], limit)
+        past.tally[WORK] += outcome.work + 1
+        past.until_look[0] -= outcome.elapsed
+        if outcome.absorbed:
+            if actors.counts[quiet] < size:
+                return False
+            past.tally[REVIVALS] += 1
+            entry = below(stream, past.tally[STORED])
+            for i in range(past.lengths[entry]):
+                set_state(actors, past.vertices[entry, i], past.states[entry, i])
+    return True
+
+
+@inline
+def _remember(actors: Actors, past: Past, quiet: int, stream: np.ndarray) -> None:
+    if past.tally[STORED] < len(past.lengths):
+        entry = past.tally[STORED]
+        past.tally[STORED] += 1
+    elif uniform(stream) * past.tally[LOOKS] < _FORGETTING * len(past.lengths):
+        entry = below(stream, len(past.lengths))
+    else:
+        return
+    length = 0
+    for group in range(len(actors.group_rates)):
+        state = group % len(actors.counts)
+        if state != quiet:
+            for position in range(actors.groups.bounds[group], actors.groups.bounds[group + 1]):
+                past.vertices[entry, length], past.states[entry, length] = (
+                    actors.groups.order[position],
+                    state,
+                )
+                length += 1
+    past.lengths[entry] = length

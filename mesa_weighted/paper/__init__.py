@@ -1,0 +1,41 @@
+"""The figures of Baronchelli and Pastor-Satorras, and a fourth that sets the cavity prediction beside HMF."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict
+
+import pandas as pd
+
+from ..checks import files, style
+from . import claims, figures, studies
+from .studies import FULL, QUICK, Scale
+
+__all__ = ["FULL", "QUICK", "reproduce"]
+
+
+def reproduce(
+    out: str | os.PathLike[str], scale: Scale, seed: int, progress: Callable[[str, float], None]
+) -> pd.DataFrame:
+    """Write each figure and its data as soon as it is ready. Return the paper's numbers beside ours."""
+    folder, study = files.output_folder(out), studies.Study(scale, seed, progress)
+    data: dict[str, pd.DataFrame] = {}
+    for number, (measure, draw) in enumerate(
+        [
+            (study.errors_by_degree, figures.errors_by_degree),
+            (study.mean_errors, figures.mean_errors),
+            (study.collapse, figures.collapse),
+            (study.cavity_against_hmf, figures.cavity_against_hmf),
+        ],
+        start=1,
+    ):
+        tables = measure()
+        for name, table in tables.items():
+            files.write_csv(table, folder / f"figure{number}_{name}.csv")
+        (folder / f"figure{number}.png").write_bytes(style.png(draw(scale, **tables), dpi=130))
+        data |= tables
+    table = claims.compare(scale, data)
+    files.write_csv(table, folder / "claims.csv")
+    files.write_json(
+        "paper", {"seed": seed, "parameters": asdict(scale), "claims": table}, folder / "results.json"
+    )
+    return table

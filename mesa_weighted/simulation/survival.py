@@ -1,0 +1,80 @@
+"""One quasi-stationary run of a reaction model."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..kernels import revival
+from ..kernels.groups import can_react
+from ..kernels.revival import LOOKS, REVIVALS, WORK
+from .model import ATTEMPT_COST, SLICE
+from .reaction_model import ReactionModel
+
+_WARM_UP = 3_000_000  # Attempts, where no time is given.
+_NEEDS = (
+    "Quasi-stationary sampling needs one absorbing state, with every vertex alike, that activity spreads into"
+)
+
+
+class Survival(NamedTuple):
+    shares: np.ndarray  # Of the time, for each number of active vertices.
+    time: float
+    revivals: int
+
+
+def quiet_state(model: ReactionModel) -> int:
+    """The state that fills the network when the activity has died out."""
+    rules, table = model._rules.table, model._population.table
+    made = {new for a, b, c, d, _ in rules for old, new in ((a, c), (b, d)) if old != new}
+    used = {old for a, b, c, d, _ in rules for old, new in ((a, c), (b, d)) if old != new}
+    uniform = 2 * np.eye(len(model._rules.states), dtype=np.int64)
+    found = [state for state in made & used if not can_react(table, uniform[state])]
+    if len(found) != 1:
+        raise InputError(f"{_NEEDS}, as in the contact process or SIS. These rules have {len(found)}.")
+    return found[0]
+
+
+def survive(model: ReactionModel, time: float | None, stop: Callable[[], bool]) -> Survival:
+    """Warm up for a third of `time`, then sample for `time`. This uses the model up."""
+    quiet, size, engine = quiet_state(model), len(model.network), model._compiled_engine()
+    if model.absorbed_at is not None:
+        raise InputError("The model starts in an absorbing state. Start it with some active vertices.")
+    kept = int(np.clip(2e7 // size, 20, 2_000))
+    past = revival.Past(
+        np.zeros(kept, dtype=np.int64),
+        np.empty((kept, size), dtype=np.int32),
+        np.empty((kept, size), dtype=np.int16),
+        np.zeros(4, dtype=np.int64),
+        np.zeros(1),
+    )
+    table, partners = model._population.table, engine.partners
+    lifetime = 1 / (table.alone[table.alone > 0].min() if table.alone.any() else table.paired.max())
+    interval = min(lifetime / 4, (time or math.inf) / 300)
+    arguments = (
+        engine.actors,
+        table,
+        partners.table,
+        partners.wires if partners.swap_rate else None,
+        partners.swap_rate,
+    )
+
+    def run(looks: float, work: float = math.inf) -> np.ndarray:
+        histogram = np.zeros(size + 1, dtype=np.int64)
+        while past.tally[LOOKS] < looks and past.tally[WORK] < work and not stop():
+            limits = int(min(looks, 2**62)), int(min(work, past.tally[WORK] + SLICE // ATTEMPT_COST))
+            if not revival.sample(*arguments, engine.stream, past, quiet, interval, *limits, histogram):
+                raise InputError(f"{_NEEDS}. This model was absorbed in another.")
+        return histogram
+
+    if time is None:
+        run(math.inf, _WARM_UP)
+    run(math.ceil(time / 3 / interval) if time else 200)
+    before = past.tally.copy()
+    histogram = run(4 * before[LOOKS])
+    if model._population.is_absorbed(partners):
+        raise InputError(f"{_NEEDS}. This model froze in another.")
+    looks = max(histogram.sum(), 1)
+    return Survival(histogram / looks, looks * interval, int(past.tally[REVIVALS] - before[REVIVALS]))
