@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: install run test lint bench
+.PHONY: install run serve test lint bench
 
 install: $(READY)
 
@@ -16,8 +16,11 @@ $(READY): pyproject.toml
 run: $(READY)
 	$(BIN)/python run.py $(ARGS)
 
+serve: $(READY)
+	$(BIN)/python run.py serve $(ARGS)
+
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("walk",)
+NAMES = ("walk", "dashboard", "sweeps")
 
 
 def main(names):

@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from .networks import WeightedNetwork, read_network, ucm
     from .schedulers import Annealed, Quenched, Rewiring, Scheduler
     from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
+    from .sweeps import read_sweep, summarize, sweep
     from .theory import cavity, exact, hmf, qmf, traps, validity
 
 __version__ = "0.1.0"
@@ -35,7 +36,7 @@ __all__ = [
     "cavity",
     "check",
     "exact",
-    "hmf",
+    "hmf", "read_sweep", "summarize", "sweep",
     "qmf",
     "quasi_stationary",
     "read_network",
@@ -50,6 +51,7 @@ _HOMES = {
     "theory": "cavity exact hmf qmf traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "simulation": "ContactProcess Particle RandomWalk ReactionModel Walker WeightedNetworkGrid",
+    "sweeps": "read_sweep summarize sweep",
     "checks": "QuasiStationary Report check quasi_stationary",
 }
 

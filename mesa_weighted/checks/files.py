@@ -49,28 +49,31 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     path.write_text(csv_text(table), encoding="utf-8", newline="")
 
 
-def write_json(kind: str, content: Mapping[str, Any], path: Path) -> None:
-    """Strict JSON, headed by its format, the format's version and the packages that made it."""
+def versions() -> dict[str, str]:
     packages = {
         name: metadata.version(name) for name in ("mesa", "networkx", "numba", "numpy", "pandas", "scipy")
     }
-    versions = {"mesa-weighted": __version__, "python": platform.python_version(), **packages}
-    document = {"format": f"mesa-weighted {kind}", "format_version": 1, "versions": versions, **content}
+    return {"mesa-weighted": __version__, "python": platform.python_version(), **packages}
+
+
+def write_json(kind: str, content: Mapping[str, Any], path: Path) -> None:
+    """Strict JSON, headed by its format, the format's version and the packages that made it."""
+    document = {"format": f"mesa-weighted {kind}", "format_version": 1, "versions": versions(), **content}
     path.write_text(json.dumps(plain(document), indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def plain(value: Any) -> Any:
-    """A value as JSON can hold it: NaN becomes None, and objects become their names."""
+def plain(value: Any, strict: bool = True) -> Any:
+    """A value as JSON can hold it: objects become their names, and with `strict` NaN becomes None."""
     if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
+        return plain(value.to_dict("records"), strict)
     if isinstance(value, np.generic | np.ndarray):
-        return plain(value.tolist())
+        return plain(value.tolist(), strict)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, strict) for key, item in value.items()}
     if isinstance(value, list | tuple | set | range):
-        return [plain(item) for item in value]
+        return [plain(item, strict) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return value if math.isfinite(value) or not strict else None
     if value is None or isinstance(value, int | str):
         return value
     return getattr(value, "__qualname__", None) or str(value)

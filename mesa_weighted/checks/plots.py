@@ -52,6 +52,7 @@ def in_time(axes: Axes, model: Any) -> None:
     own = any(model._predictions(model.t).get(name) != model._hmf(model.t).get(name) for name in names)
     axes.plot([], [], "--", color=style.INK, linewidth=1.2, label="predicted" if own else "HMF")
     axes.set_xlim(0, model.t or model.dt)
+    axes.ticklabel_format(axis="x", scilimits=(-3, 5))
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)
     if names == ["coverage"]:

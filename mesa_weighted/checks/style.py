@@ -50,7 +50,9 @@ def degree_axis(axes: Axes) -> None:
 
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    steps = range(1, 10) if high < 6 * low else (1, 2, 5) if high < 1000 * low else (1,)
+    steps = (
+        (1, 1.5, 2, 3, 4, 6, 8) if high < 12 * low and low > 2 else (1, 2, 5) if high < 1e3 * low else (1,)
+    )
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=list(steps)))
     axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
@@ -61,7 +63,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def png(figure: Figure, dpi: int = 150) -> bytes:
+def png(figure: Figure, dpi: int = 150, compression: int = 6) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
+    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": compression})
     return buffer.getvalue()

@@ -8,6 +8,8 @@ from .. import __version__
 from .check import check
 from .paper import paper
 from .run import run
+from .serve import serve
+from .sweep import sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -15,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (check, run, paper):
+for command in (check, run, sweep, paper, serve):
     app.command()(command)
 
 

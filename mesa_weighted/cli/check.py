@@ -39,6 +39,7 @@ def check(
     with its prediction. Without a file or a model, the network is UCM with n = 3,000 and theta = 1.
     """
     from .. import checks
+    from ..networks.sources import connected_part
 
     folder = None if out is None else checks.files.output_folder(out)
     arguments = o.given(rng=seed, n=n, gamma=gamma, k_min=k_min, theta=theta, lam=lam) | o.parse_settings(
@@ -47,7 +48,7 @@ def check(
     if file is None and model is None and "network" not in arguments:
         arguments = {"n": 3_000, "theta": 1.0} | arguments
     if file is not None:
-        arguments["network"] = o.connected_part(o.Source(file, columns, weight, directed, transpose).read())
+        arguments["network"] = connected_part(o.Source(file, columns, weight, directed, transpose).read())
     models = _models(model, arguments)
     network = models[0].network
     shape = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,24 +48,11 @@ class Source:
 
     def read(self) -> WeightedNetwork:
         from ..networks import read_network
+        from ..networks.sources import typed_options
 
-        return read_network(self.file, directed=self.directed)
-
-
-def connected_part(network: WeightedNetwork) -> WeightedNetwork:
-    """The largest component, with a note on what that leaves out."""
-    part = network.largest_component()
-    if part is network:
-        return network
-    kept = set(part.labels)
-    left_out = [label for label in network.labels if label not in kept]
-    examples = ", ".join(map(str, left_out[:5])) + ", …" * (len(left_out) > 5)
-    note = (
-        f"The network is not {'strongly ' * network.directed}connected, so its largest component is used. "
-        f"Left out: {len(left_out):,} of {len(network):,} vertices ({examples}) and "
-        f"{network.n_edges - part.n_edges:,} of {network.n_edges:,} edges."
-    )
-    return replace(part, notes=(*part.notes, note))
+        return read_network(
+            self.file, **typed_options(self.columns, self.weight, self.directed, self.transpose)
+        )
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:

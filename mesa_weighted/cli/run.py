@@ -34,6 +34,7 @@ def run(
     """
     from ..checks import files, plots, style, wording
     from ..gallery import load_model
+    from ..networks.sources import connected_part
     from ..simulation import RandomWalk
     from ..simulation.settings import build, describe, parameters
 
@@ -41,7 +42,7 @@ def run(
     arguments = o.given(scheduler=scheduler) | o.parse_settings(settings)
     if file is not None:
         network = o.Source(file, columns, weight, directed, transpose).read()
-        arguments["network"] = o.connected_part(network) if issubclass(model_class, RandomWalk) else network
+        arguments["network"] = connected_part(network) if issubclass(model_class, RandomWalk) else network
         console.notes(arguments["network"].notes)
     simulation = build(model_class, ({"rng": seed} if "rng" in parameters(model_class) else {}) | arguments)
     if model_class is RandomWalk and "dt" not in arguments:

@@ -1,9 +1,9 @@
 """Quasi-stationary sampling, after de Oliveira and Dickman (2005).
 
 Whenever the process falls into its absorbing state it goes on from a configuration of its own past. In the
-long run that samples the distribution conditioned on survival. The past is a reservoir in which the n-th
-look replaces a random entry with probability `_FORGETTING * size / n`: the memory grows with the run, and
-the start is forgotten as a power of the time.
+long run that samples the distribution conditioned on survival. The past is the latest quarter or so of the
+run: a ring of configurations that is written ever more rarely. So the memory grows without bound, which
+takes the method's bias to zero, and yet the start is soon forgotten.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ..schedulers.rewiring import Wiring
 from .attempts import Actors, attempt, set_state
 from .groups import Reactions
 
-_FORGETTING = 4.0
+_FORGETTING = 4
 LOOKS, REVIVALS, WORK, STORED = range(4)
 
 
@@ -65,7 +65,8 @@ def sample(
             if actors.counts[quiet] < size:
                 return False
             past.tally[REVIVALS] += 1
-            entry = below(stream, past.tally[STORED])
+            recent = min(past.tally[STORED] // _FORGETTING + 1, len(past.lengths))
+            entry = (past.tally[STORED] - 1 - below(stream, recent)) % len(past.lengths)
             for i in range(past.lengths[entry]):
                 set_state(actors, past.vertices[entry, i], past.states[entry, i])
     return True
@@ -73,13 +74,10 @@ def sample(
 
 @inline
 def _remember(actors: Actors, past: Past, quiet: int, stream: np.ndarray) -> None:
-    if past.tally[STORED] < len(past.lengths):
-        entry = past.tally[STORED]
-        past.tally[STORED] += 1
-    elif uniform(stream) * past.tally[LOOKS] < _FORGETTING * len(past.lengths):
-        entry = below(stream, len(past.lengths))
-    else:
+    if uniform(stream) * past.tally[LOOKS] >= _FORGETTING * len(past.lengths):
         return
+    entry = past.tally[STORED] % len(past.lengths)
+    past.tally[STORED] += 1
     length = 0
     for group in range(len(actors.group_rates)):
         state = group % len(actors.counts)

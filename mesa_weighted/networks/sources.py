@@ -1,6 +1,7 @@
 """Whatever a user may pass as a network."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -23,3 +24,29 @@ def as_network(source: Any) -> WeightedNetwork:
         "Convert matrices with WeightedNetwork.from_scipy and tables with from_pandas. Give batch_run a "
         "WeightedNetwork, since it sweeps over the nodes of a NetworkX graph."
     )
+
+
+def connected_part(network: WeightedNetwork) -> WeightedNetwork:
+    """The largest component, with a note on what that leaves out."""
+    part = network.largest_component()
+    if part is network:
+        return network
+    kept = set(part.labels)
+    left_out = [label for label in network.labels if label not in kept]
+    examples = ", ".join(map(str, left_out[:5])) + ", …" * (len(left_out) > 5)
+    note = (
+        f"The network is not {'strongly ' * network.directed}connected, so its largest component is used. "
+        f"Left out: {len(left_out):,} of {len(network):,} vertices ({examples}) and "
+        f"{network.n_edges - part.n_edges:,} of {network.n_edges:,} edges."
+    )
+    return replace(part, notes=(*part.notes, note))
+
+
+def typed_options(
+    columns: str | None = None,
+    weight: str | None = None,
+    directed: bool | None = None,
+    transpose: bool = False,
+) -> dict[str, Any]:
+    """The arguments of `read_network`, from text that a user has typed."""
+    return {"directed": directed}

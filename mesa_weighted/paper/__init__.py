@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict
+from typing import Any
 
 import pandas as pd
 
@@ -19,15 +20,13 @@ def reproduce(
     """Write each figure and its data as soon as it is ready. Return the paper's numbers beside ours."""
     folder, study = files.output_folder(out), studies.Study(scale, seed, progress)
     data: dict[str, pd.DataFrame] = {}
-    for number, (measure, draw) in enumerate(
-        [
-            (study.errors_by_degree, figures.errors_by_degree),
-            (study.mean_errors, figures.mean_errors),
-            (study.collapse, figures.collapse),
-            (study.cavity_against_hmf, figures.cavity_against_hmf),
-        ],
-        start=1,
-    ):
+    plan: list[tuple[Callable[[], dict[str, pd.DataFrame]], Callable[..., Any]]] = [
+        (study.errors_by_degree, figures.errors_by_degree),
+        (study.mean_errors, figures.mean_errors),
+        (study.collapse, figures.collapse),
+        (study.cavity_against_hmf, figures.cavity_against_hmf),
+    ]
+    for number, (measure, draw) in enumerate(plan, start=1):
         tables = measure()
         for name, table in tables.items():
             files.write_csv(table, folder / f"figure{number}_{name}.csv")

@@ -45,7 +45,8 @@ def compare(scale: Scale, data: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         (
             f"E_k at θ = {STRONG}",
             "larger for small k, rising again for large k",
-            f"{strong.iloc[0]:.2f} at the smallest k, {strong.iloc[-1]:.2f} at the largest, least {strong.min():.2f}",
+            f"{strong.iloc[0]:.2f} at the smallest k, {strong.iloc[-1]:.2f} at the largest, "
+            f"least {strong.min():.2f}",
         ),
         (
             f"E against N at θ = {STRONG}",

@@ -288,12 +288,19 @@ class DiffusiveModel(Model):
         columns = {"degree": self.network.degrees, "strength": self.network.strengths}
         return pd.DataFrame({**columns, **self._vertex_columns()}, self.network._label_index.copy())
 
+    @classmethod
+    def _made(cls, overrides: Mapping[str, Any], /, *args: Any, **kwargs: Any) -> Self:
+        """A model whose network, scheduler or seed is imposed, whatever its __init__ passes on."""
+        model = cls.__new__(cls)
+        model._overrides = overrides
+        model.__init__(*args, **kwargs)  # type: ignore[misc]
+        return model
+
     def _replica(self, **overrides: Any) -> Self:
         """A new model made with the same arguments on the same network, except for the overrides."""
         assert self._arguments is not None
-        replica = type(self).__new__(type(self))
-        replica._overrides = {"network": self.network, "scheduler": self.scheduler, **overrides}
-        replica.__init__(*self._arguments[0], **self._arguments[1])  # type: ignore[misc]
+        overrides = {"network": self.network, "scheduler": self.scheduler, **overrides}
+        replica = self._made(overrides, *self._arguments[0], **self._arguments[1])
         if "predict" in vars(self):
             replica.predict = self.predict  # type: ignore[method-assign]
         return replica
@@ -301,13 +308,10 @@ class DiffusiveModel(Model):
     def _variant(self, **changes: Any) -> Self:
         """A new model with the same seed and scheduler, and some arguments changed."""
         assert self._arguments is not None
-        positional, keywords = self._arguments
-        arguments = dict(zip(parameters(type(self)), positional)) | keywords | changes
-        reject_unknown(type(self), {name: None for name in changes if name not in parameters(type(self))})
-        variant = type(self).__new__(type(self))
-        variant._overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
-        variant.__init__(**arguments)  # type: ignore[misc]
-        return variant
+        known, (positional, keywords) = parameters(type(self)), self._arguments
+        reject_unknown(type(self), {name: None for name in changes if name not in known})
+        overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
+        return self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
 
     def _release(self) -> None:
         """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""

@@ -41,7 +41,7 @@ def coverage(network: Any, t: Any, *, verify: bool | None = None) -> Any:
 
 
 def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
-    """The cavity and exact times of some vertices, with `relative_error`, indexed by label.
+    """Cavity and exact times of some vertices, by label, with `relative_error` = exact / cavity - 1.
 
     The sample is spread evenly over the ranks of the predicted times. By default it has 12 vertices, or all
     on a network of up to 1,500.
@@ -61,7 +61,7 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     columns = {
         "cavity": predicted[vertices],
         "exact": solved,
-        "relative_error": predicted[vertices] / solved - 1,
+        "relative_error": solved / predicted[vertices] - 1,
     }
     return pd.DataFrame(columns, network._label_index[vertices])
 

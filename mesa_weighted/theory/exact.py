@@ -64,7 +64,8 @@ def first_passage(network: Any, targets: Iterable[Hashable] | None = None) -> np
 def solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
     """First-passage times and their relative errors."""
     if vertices is not None and len(network) > _ALWAYS_DENSE and "dense walk" not in network._cache:
-        times, errors = SparseWalk(network).hitting_times(vertices, *_occupation(network)).T
+        with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
+            times, errors = SparseWalk(network).hitting_times(vertices, *_occupation(network)).T
         if (errors <= _PROMISED).all() or len(network) > _DENSE_RESCUE:
             return times, errors
     passages, chosen = _dense(network), slice(None) if vertices is None else vertices

@@ -50,10 +50,7 @@ class MeanField:
             for r in self._rules
         ]
         self.slowest, self.fastest = (float(np.min(rates)), float(np.max(rates))) if rates else (1.0, 1.0)
-
-    @property
-    def is_dense(self) -> bool:
-        return not sparse.issparse(self._picks)
+        self.typical = float(np.max(rates, axis=0)[0]) if rates else 1.0  # The quickest rule, at a mean site.
 
     def derivative(self, t: float, flat: np.ndarray) -> np.ndarray:
         x = flat.reshape(self.shape)

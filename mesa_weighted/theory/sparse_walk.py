@@ -38,7 +38,8 @@ class SparseWalk:
         """For each target, the mean time to reach it from the others and a bound on its relative error.
 
         A target that takes 10¹⁵ hops to reach would make its own system singular to rounding. So the busiest
-        vertex g is grounded instead: with N_ij the visits to j before g, H_ij = (N_jj - N_ij) / π_j + h_i - h_j.
+        vertex g is grounded instead. With N_ij the visits to j before g, and h the time to reach g,
+        H_ij = (N_jj - N_ij) / π_j + h_i - h_j.
         """
         size, hub = len(shares), int(shares.argmax())
         solve = self._solver(hub, transposed=False)
@@ -56,9 +57,9 @@ class SparseWalk:
                 slip + residual / shares[target]
             ) + wait * share_error
             found = (wait + way) / (size - 1), doubt / (wait + way) if wait + way > 0 else np.inf
-            if not found[1] <= TOLERANCE:
+            if not 0 <= found[1] <= TOLERANCE:
                 times, bound = self._refined(self._solver(target, transposed=False), target, np.ones(size))
-                found = found if found[1] <= bound else (times.sum() / (size - 1), bound)
+                found = found if 0 <= found[1] <= bound else (times.sum() / (size - 1), bound)
             results.append(found)
         return np.array(results, dtype=float).reshape(-1, 2)
 

@@ -1,0 +1,33 @@
+"""`mesa-weighted serve`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from . import console
+from . import options as o
+
+
+def serve(
+    file: o.File = None,
+    model: o.ModelOption = None,
+    host: Annotated[str, Option(help="The address to listen on. The page has no login.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=1, max=65535)] = 8765,
+    browser: Annotated[bool, Option("--open/--no-open", help="Open the page in a browser.")] = True,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
+    directed: o.Directed = None,
+    transpose: o.Transpose = False,
+) -> None:
+    """Watch a model beside its prediction, in the browser."""
+    from ..dashboard import privacy, server
+
+    network = file and o.Source(file, columns, weight, directed, transpose).read()
+    if network:
+        console.notes(network.notes)
+    if not privacy.has_offline_assets():
+        console.say(
+            "The page will fetch its scripts from the internet. To work offline, install the 'offline' "
+            "extra: pip install solara-assets"
+        )
+    server.serve(model, network, host, port, browser)

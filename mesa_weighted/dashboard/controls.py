@@ -1,0 +1,147 @@
+"""The controls in the sidebar. Each change takes effect at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import solara
+from ipyvuetify.extra import FileInput
+
+from .. import gallery
+from .desk import UPLOAD_LIMIT, Desk
+
+_LABELS = {"lam": "λ", "rho0": "initial density"}
+Act = Callable[[Callable[[], None]], None]  # Does something to the desk, then redraws the page.
+
+
+@solara.component
+def Field(label: str, value: Any, on_value: Callable[[Any], None]) -> None:
+    """A text box that reports on Enter or on leaving it. The model judges the value, and words the error."""
+    text = f"{value:.10g}" if isinstance(value, float) else str(value)
+    solara.InputText(label, text, lambda typed: None if typed == text else on_value(typed), dense=True)
+
+
+@solara.component
+def Controls(desk: Desk, act: Act, version: int) -> None:
+    """`version` rises with each change to the desk, which is what makes Solara draw this again."""
+    settings = desk.settings
+
+    def setter(name: str, convert: Callable[[Any], Any] = gallery.parse_value) -> Callable[[Any], None]:
+        return lambda value: act(lambda: desk.change(**{name: convert(value)}))
+
+    def own_setter(name: str) -> Callable[[Any], None]:
+        return setter("own", lambda value: desk.settings.own | {name: gallery.parse_value(str(value))})
+
+    with solara.Column(classes=["mw-controls"], gap="6px"):
+        with solara.Div(classes=["mw-fields", "mw-two"]):
+            solara.Select("Model", list(desk.classes), settings.model, setter("model", str), dense=True)
+            solara.Select(
+                "Scheduler",
+                ["quenched", "annealed", "rewiring"],
+                settings.scheduler,
+                setter("scheduler", str),
+                dense=True,
+            )
+        theta = desk.theta(settings)
+        if settings.network is not None:
+            solara.Checkbox(
+                label="Replace the weights by (k k')^θ",
+                value=theta is not None,
+                on_value=setter("theta", lambda on: 0.0 if on else None),
+            )
+        if theta is not None:
+            Theta(theta, setter("theta", float))
+        with solara.Div(classes=["mw-fields"]):
+            fields = {"N": "n", "γ": "gamma", "min. degree": "k_min"} if settings.network is None else {}
+            fields |= {"rewiring rate": "rate"} if settings.scheduler == "rewiring" else {}
+            for label, name in fields.items():
+                Field(label, getattr(settings, name), setter(name)).key(name)
+            for name, value in desk.own_parameters().items():
+                if isinstance(value, bool):
+                    solara.Checkbox(label=name, value=value, on_value=own_setter(name))
+                else:
+                    Field(_LABELS.get(name, name), value, own_setter(name)).key(f"own {name}")
+            Field("time per step", desk.model.dt if settings.dt is None else settings.dt, setter("dt")).key(
+                "dt"
+            )
+            Field("seed", settings.seed, setter("seed", str)).key("seed")
+        Upload(desk, act, version)
+
+
+@solara.component
+def Theta(value: float, on_value: Callable[[float], None]) -> None:
+    """A slider that reports when it is let go, since each value starts a new run."""
+    slider = solara.v.Slider(
+        label=f"θ = {value:g}",
+        v_model=value,
+        min=-4,
+        max=8,
+        step=0.25,
+        thumb_label=True,
+        dense=True,
+        hide_details=True,
+        class_="mw-theta",
+    )
+    solara.v.use_event(slider, "change", lambda widget, event, chosen: on_value(chosen))
+
+
+@solara.component
+def FileChooser(on_file: Callable[[dict[str, Any]], None]) -> Any:
+    """A file input that reads nothing until `on_file` does, so that a large file can be refused unread."""
+    files, set_files = solara.use_state([])
+    chosen, set_chosen = solara.use_state(None)
+    chooser = FileInput.element(multiple=False, on_file_info=set_files, show_progress=False)
+
+    def connect() -> None:
+        if files:
+            widget = solara.get_widget(chooser)
+            widget.version += 1  # The widget's own observer does these two, but Solara replaces it.
+            widget.reset_stats()
+            set_chosen(widget.get_files()[0])
+
+    solara.use_effect(connect, [files])
+    # In a thread, because the bytes arrive through the kernel's own loop.
+    solara.use_thread(lambda: chosen and on_file(chosen), [chosen], intrusive_cancel=False)
+    return chooser
+
+
+@solara.component
+def Upload(desk: Desk, act: Act, version: int) -> None:
+    options, set_options = solara.use_state({})
+
+    def receive(file: dict[str, Any]) -> None:
+        set_options({})
+        act(lambda: desk.upload(file["name"], file["size"], file["file_obj"].read))
+
+    def option(name: str) -> Callable[[Any], None]:
+        def choose(value: Any) -> None:
+            set_options(chosen := options | {name: value})
+            chosen = chosen | {
+                "directed": {"directed": True, "undirected": False}.get(chosen.get("directed"))
+            }
+            act(lambda: desk.read_upload(**chosen))
+
+        return choose
+
+    solara.Text(f"Your own network (up to {UPLOAD_LIMIT / 1e6:.0f} MB)", classes=["mw-caption"])
+    FileChooser(receive)
+    if desk.has_upload:
+        with solara.Div(classes=["mw-fields", "mw-two"]):
+            Field("columns", options.get("columns", ""), option("columns"))
+            Field("weight", options.get("weight", ""), option("weight"))
+            solara.Select(
+                "direction",
+                ["as in the file", "directed", "undirected"],
+                options.get("directed", "as in the file"),
+                option("directed"),
+                dense=True,
+            )
+            solara.Checkbox(
+                label="transpose", value=options.get("transpose", False), on_value=option("transpose")
+            )
+    if desk.settings.network is not None:
+        solara.Button(
+            "Use a generated network",
+            small=True,
+            text=True,
+            on_click=lambda: act(lambda: desk.change(network=None)),
+        )

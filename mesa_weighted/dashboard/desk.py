@@ -1,0 +1,171 @@
+"""One browser tab's settings, and the model that they make. Nothing here draws."""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from .. import gallery
+from ..base.errors import InputError, whole
+from ..base.seeds import as_seed
+from ..networks import WeightedNetwork, as_network, read_network, ucm
+from ..networks.sources import connected_part, typed_options
+from ..schedulers import as_scheduler
+from ..simulation import DiffusiveModel, RandomWalk
+from ..simulation.settings import build, parameters
+from . import frames
+
+UPLOAD_LIMIT = 50_000_000
+_LARGEST = 200_000  # Vertices of a generated network.
+_MOST_WALKERS = 5_000
+_STEP_WORK = 2e8  # About a second, after which a step ends early so that the page stays alive.
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Settings:
+    model: str
+    scheduler: str = "quenched"
+    rate: float = 0.1
+    seed: str = "1"
+    n: int = 300
+    gamma: float = 2.5
+    k_min: int = 4
+    theta: float | None = None  # None until the user sets it.
+    dt: float | None = None
+    own: dict[str, Any] = field(default_factory=dict)  # The model's own parameters, where they were changed.
+    network: WeightedNetwork | None = None
+    network_name: str = ""
+
+
+class Desk:
+    """Settings that fail stay in their boxes, with a message and the last model that worked."""
+
+    def __init__(self, model: Any = None, network: Any = None) -> None:
+        self.classes = {name: gallery.load_model(name) for name in gallery.names()}
+        chosen = gallery.load_model(model or "random_walk")
+        name = next((name for name, kind in self.classes.items() if kind is chosen), chosen.__name__)
+        self.classes[name] = chosen
+        if network is None and not (default := build(chosen, {}).network)._uncorrelated:
+            network = default  # The model brings its own.
+        network = None if network is None else as_network(network)
+        self.settings = Settings(name, network=network, network_name="your network")
+        self.error, self._outdated = "", False
+        self.notes: tuple[str, ...] = ()
+        self._upload: tuple[str, bytes] | None = None
+        self.model = self._build(self.settings)
+
+    @property
+    def has_upload(self) -> bool:
+        return self._upload is not None
+
+    def theta(self, settings: Settings) -> float | None:
+        """The exponent in force: none on a user's network, unless they have chosen one."""
+        if settings.theta is not None or settings.network is not None:
+            return settings.theta
+        return 2.0 if self.classes[settings.model] is RandomWalk else 0.0
+
+    def own_parameters(self) -> dict[str, Any]:
+        """The model's own numeric parameters, with their present values."""
+        kind, shared = self.classes[self.settings.model], parameters(DiffusiveModel)
+        resolved = self.model._resolved() if type(self.model) is kind else {}
+        values = {
+            name: resolved.get(name, parameter.default)
+            for name, parameter in parameters(kind).items()
+            if name not in shared
+        }
+        return {name: x for name, x in values.items() if isinstance(x, int | float)} | self.settings.own
+
+    def change(self, **changes: Any) -> None:
+        """Take over new settings. All but the time per step and the rewiring rate start a new run."""
+        if changes.get("model", self.settings.model) != self.settings.model:
+            changes |= {"own": {}, "dt": None}
+        self.settings = replace(self.settings, **changes)
+        in_place = changes and changes.keys() <= {"dt", "rate"} and not self._outdated
+        self._outdated = not self._attempt(self._adjust if in_place else self._restart)
+
+    def step(self) -> None:
+        def advance() -> None:
+            with frames.lock(model := self.model):
+                model._work_limit = model._work + _STEP_WORK
+                model.step()
+                if model._work >= model._work_limit:
+                    self.error = "That step was too long and was cut short. Lower the time per step."
+
+        if self.model.running:
+            self._attempt(advance, clear=False)
+
+    def upload(self, name: str, size: int, read: Callable[[], bytes]) -> None:
+        def receive() -> None:
+            if size > UPLOAD_LIMIT:
+                raise InputError(
+                    f"{name} has {size / 1e6:,.0f} MB, and uploads may have {UPLOAD_LIMIT / 1e6:.0f} MB. "
+                    "Compress it, or start with mesa-weighted serve FILE."
+                )
+            self._upload = name, read()
+
+        if self._attempt(receive):
+            self.read_upload()
+
+    def read_upload(self, **typed: Any) -> None:
+        """Read the last upload, with the options that were typed for it."""
+
+        def read() -> None:
+            assert self._upload is not None
+            name, content = self._upload
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder) / "upload").write_bytes(content)
+                network = read_network(path, **typed_options(**typed))
+            settings = replace(self.settings, network=network, network_name=name, theta=None)
+            self.model, self.settings = self._build(settings), settings
+
+        self._attempt(read)
+
+    def _attempt(self, action: Callable[[], None], clear: bool = True) -> bool:
+        try:
+            action()
+        except InputError as error:
+            self.error = str(error)
+        except Exception as error:  # A user's model may raise anything, and the page must outlive it.
+            _log.exception("The model failed")
+            self.error = f"{type(error).__name__}: {error}"
+        else:
+            self.error = "" if clear else self.error
+            return True
+        return False
+
+    def _restart(self) -> None:
+        self.model = self._build(self.settings)
+
+    def _adjust(self) -> None:
+        with frames.lock(self.model):
+            self.model.scheduler = _scheduler(self.settings)
+            self.model.dt = self.model.dt if self.settings.dt is None else self.settings.dt
+
+    def _build(self, settings: Settings) -> Any:
+        kind, seed = self.classes[settings.model], as_seed(settings.seed)
+        own = {"walkers": 32} | settings.own if kind is RandomWalk else settings.own
+        whole("walkers", own.get("walkers", 1), 1, _MOST_WALKERS)
+        network, theta = settings.network, self.theta(settings)
+        if network is None:
+            network = ucm(whole("N", settings.n, 2, _LARGEST), settings.gamma, settings.k_min, rng=seed)
+        elif issubclass(kind, RandomWalk):
+            network = connected_part(network)
+        network = network if theta is None else network._with_theta(theta)
+        model = kind._made({"network": network, "scheduler": _scheduler(settings), "rng": seed}, **own)
+        if settings.dt is not None:
+            model.dt = settings.dt
+        elif kind is RandomWalk:
+            model.dt = max(int(float(f"{len(network) / 3:.1g}")), 1)
+        elif type(model).step is DiffusiveModel.step and model.dt == 1 and not isinstance(model, RandomWalk):
+            model.dt = float(f"{0.5 / model._trajectory().field.typical:.1g}")
+        self.notes = network.notes
+        return model
+
+
+def _scheduler(settings: Settings) -> Any:
+    return as_scheduler(
+        f"rewiring:{settings.rate}" if settings.scheduler == "rewiring" else settings.scheduler
+    )

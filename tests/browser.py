@@ -1,0 +1,98 @@
+"""A dashboard server on loopback, and a real Chromium that can reach nothing else."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect
+
+PATIENCE = 45_000
+expect.set_options(timeout=PATIENCE)
+
+
+def chromium():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextlib.contextmanager
+def server(folder, *command):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    url = f"http://127.0.0.1:{port}"
+    # A missing asset is then a 404 from the server itself, and not a download.
+    environment = os.environ | {"SOLARA_HOME": str(folder), "SOLARA_ASSETS_CDN": f"{url}/missing/"}
+    with (folder / "server.log").open("w") as log:
+        arguments = [sys.executable, "-m", *map(str, command), "--port", str(port), "--no-open"]
+        process = subprocess.Popen(arguments, env=environment, stdout=log, stderr=log, cwd=folder)
+        try:
+            for _ in range(900):
+                assert process.poll() is None, (folder / "server.log").read_text()
+                with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+                    break
+                time.sleep(0.2)
+            yield url
+        finally:
+            process.kill()
+            process.wait()
+
+
+class Tab:
+    def __init__(self, browser, url, pictures=3):
+        self.context = browser.new_context(viewport={"width": 1366, "height": 768})
+        self.outside = []
+        self.context.route("**/*", self._route)
+        self.page = self.context.new_page()
+        self.page.set_default_timeout(PATIENCE)
+        self.page.goto(url)
+        self.text, self.problem = self.page.locator(".mw-error-text"), self.page.locator(".mw-problem")
+        self._count = pictures
+        self.pictures()
+
+    def _route(self, route):
+        if urlsplit(route.request.url).hostname == "127.0.0.1":
+            route.continue_()
+        else:
+            self.outside.append(route.request.url)
+            route.abort()
+
+    def pictures(self, unlike=()):
+        """Wait until every picture has loaded and differs from these. Return their pixels."""
+        script = """([count, unlike]) => {
+            const images = [...document.querySelectorAll('img.widget-image')];
+            if (images.length != count || !images.every(i => i.complete && i.naturalWidth > 100)) return null;
+            const hashes = images.map(image => {
+                const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext('2d');
+                canvas.drawImage(image, 0, 0);
+                const pixels = canvas.getImageData(0, 0, image.naturalWidth, image.naturalHeight).data;
+                return pixels.reduce((hash, x) => (hash * 31 + x) | 0, 0);
+            });
+            return hashes.some(hash => unlike.includes(hash)) ? null : hashes;
+        }"""
+        return self.page.wait_for_function(script, arg=[self._count, list(unlike)], polling=100).json_value()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def step(self):
+        before = self.pictures()
+        self.click("Step")
+        return self.pictures(unlike=before)
+
+    def choose(self, label, option):
+        self.page.locator(".v-select", has_text=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True)
+
+    def type(self, label, text):
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def upload(self, path):
+        self.page.locator("input[type=file]").set_input_files(path)
