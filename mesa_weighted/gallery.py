@@ -28,6 +28,12 @@ def names() -> list[str]:
     return list(dict.fromkeys([*_CORE, *files]))
 
 
+def is_built_in(model_class: type) -> bool:
+    """Whether a class came with the installed package. A checkout's gallery is there to be edited."""
+    file = getattr(sys.modules.get(model_class.__module__), "__file__", None)
+    return file is not None and Path(file).resolve().is_relative_to(_PACKAGE.resolve())
+
+
 def load_model(source: Any) -> Any:
     """The class for a name such as "sis", for "file.py", or for "file.py:Class". A class passes through."""
     if isinstance(source, type) and issubclass(source, DiffusiveModel):

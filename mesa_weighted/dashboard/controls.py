@@ -100,7 +100,7 @@ def FileChooser(on_file: Callable[[dict[str, Any]], None]) -> Any:
 
     solara.use_effect(connect, [files])
     # In a thread, because the bytes arrive through the kernel's own loop.
-    solara.use_thread(lambda: chosen and on_file(chosen), [chosen], intrusive_cancel=False)
+    solara.use_thread(lambda: on_file(chosen) if chosen else None, [chosen], intrusive_cancel=False)
     return chooser
 
 

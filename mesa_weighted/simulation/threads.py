@@ -1,17 +1,29 @@
 """Running compiled loops on several cores."""
 
+import contextlib
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 
 import numba
 
-limit: int | None = None  # Set in a sweep's workers, which have the cores between them already.
+_limit: ContextVar[int | None] = ContextVar("limit", default=None)
+
+
+@contextlib.contextmanager
+def only_one() -> Iterator[None]:
+    """For the runs of a sweep, whose workers have the cores between them already."""
+    token = _limit.set(1)
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def available() -> int:
     """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return limit or numba.config.NUMBA_NUM_THREADS
+    return _limit.get() or numba.config.NUMBA_NUM_THREADS
 
 
 def share_out(work: Callable[[int, int], int], count: int, threads: int) -> int:

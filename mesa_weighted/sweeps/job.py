@@ -1,0 +1,98 @@
+"""One run of a sweep, wherever it takes place."""
+
+import functools
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+from ..base.errors import InputError
+from ..checks.files import plain
+from ..simulation import threads
+from ..simulation.settings import parameters
+from .identity import users_code
+from .plan import Task
+
+
+class Result(NamedTuple):
+    columns: dict[str, list[Any]]  # Empty if the run failed.
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the runs share. It reaches each worker once."""
+
+    model: Any
+    values: dict[str, list[Any]]
+    steps: int
+    series: bool
+
+    def run(self, task: Task) -> Result:
+        """On one thread: the workers have the cores, and linear algebra then rounds alike everywhere."""
+        arguments = {name: values[i] for (name, values), i in zip(self.values.items(), task.choice)}
+        if "rng" in parameters(self.model):
+            arguments["rng"] = task.seed
+        try:
+            with _libraries().limit(limits=1), threads.only_one():
+                return Result(self._columns(self.model._made({"rng": task.seed}, **arguments)))
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            where = "" if isinstance(error, InputError) else f" (in {frame.name}, line {frame.lineno})"
+            return Result({}, f"{type(error).__name__}: {error}{where}")
+
+    def _columns(self, model: Any) -> dict[str, list[Any]]:
+        done = 0
+        try:
+            while model.running and done < self.steps:
+                model.step()
+                done += 1
+            recorded = model.datacollector.model_vars
+            count = len(next(iter(recorded.values())))
+            columns = {
+                "step": list(range(count)),
+                "ended": [False] * (count - 1) + [not model.running],
+                **recorded,
+            }
+            return plain(
+                {name: values if self.series else values[-1:] for name, values in columns.items()},
+                strict=False,
+            )
+        finally:
+            model._release()
+
+    def packed(self) -> bytes:
+        """The user's own classes go by value, so that a worker needs no copy of their files."""
+        modules = {sys.modules.get(thing.__module__) for thing in users_code([self.model, self.values])}
+        known = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in modules if module and module.__name__ not in (*known, "__main__")]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(self)
+        except Exception as error:
+            raise InputError(
+                f"The model or a parameter cannot be sent to workers ({error}). Open files and locks "
+                "inside the model's methods, or use workers=1."
+            ) from error
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def unpack(packed: bytes) -> Callable[[Task], Result]:
+    """On a worker: the function that does a run, or one that reports why the job cannot be loaded."""
+    try:
+        return cloudpickle.loads(packed).run
+    except Exception as error:
+        failure = Result({}, f"A worker could not load the model. {type(error).__name__}: {error}")
+        return lambda task: failure

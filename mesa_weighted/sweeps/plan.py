@@ -1,0 +1,96 @@
+"""The runs of a sweep: their order, their parameters and their seeds."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from ..base.errors import InputError
+from ..checks.files import plain
+from ..networks import WeightedNetwork, as_network
+from ..schedulers import Scheduler, as_scheduler
+from ..simulation.settings import parameters, reject_unknown
+from . import identity
+
+OWN_COLUMNS = ("replicate", "seed", "step", "ended", "error")
+
+
+class Task(NamedTuple):
+    choice: tuple[int, ...]  # Which value of each parameter.
+    replicate: int
+    seed: int
+    key: str  # The run's identity within a store.
+
+
+class Plan:
+    def __init__(self, model: type, grid: Mapping[str, Any], replicates: int) -> None:
+        if not isinstance(grid, Mapping):
+            raise InputError(
+                f'The parameters must be a dict, such as {{"lam": [1, 2], "n": 1000}}, not {grid!r}.'
+            )
+        for name in grid:
+            if name in ("rng", "seed"):
+                raise InputError(
+                    "A sweep derives each run's seed itself. Set its rng= (--seed) and replicates."
+                )
+            if name in OWN_COLUMNS:
+                raise InputError(f"A sweep has its own column {name!r}. Give that parameter another name.")
+        reject_unknown(model, {name: None for name in grid if name not in parameters(model)})
+        self.replicates = replicates
+        given = {name: _values(name, values) for name, values in grid.items()}
+        self.values = {name: [_normalised(name, x) for x in values] for name, values in given.items()}
+        self.identities = {name: [identity.text(x) for x in values] for name, values in self.values.items()}
+        self._labels = {name: list(map(_label, given[name], self.values[name])) for name in given}
+        for name, identities in self.identities.items():
+            if len(set(identities)) < len(identities):
+                raise InputError(
+                    f"{name} has the same value twice. List each once; replicates= repeats runs."
+                )
+            if len(set(map(repr, self._labels[name]))) < len(identities):  # Two objects that print alike.
+                self._labels[name] = [
+                    f"{label} {identity.digest(x)[:6]}" for label, x in zip(self._labels[name], identities)
+                ]
+
+    def tasks(self, root: int) -> Iterator[Task]:
+        """The last parameter changes fastest, and the replicates faster still."""
+        for choice in itertools.product(*(range(len(values)) for values in self.values.values())):
+            setting = sorted((name, self.identities[name][i]) for name, i in zip(self.values, choice))
+            for replicate in range(self.replicates):
+                key = identity.digest(identity.text([root, setting, replicate]))
+                yield Task(
+                    choice, replicate, int(key[:13], 16), key
+                )  # 52 bits survive a trip through a float.
+
+    def labels(self, task: Task) -> dict[str, Any]:
+        """The parameters as they stand in the table."""
+        return {name: labels[i] for (name, labels), i in zip(self._labels.items(), task.choice)}
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    single = isinstance(values, str | Mapping | nx.Graph) or not isinstance(values, Iterable)
+    if single or (isinstance(values, np.ndarray) and values.ndim == 0):
+        return [values]
+    listed = sorted(values, key=identity.text) if isinstance(values, set | frozenset) else list(values)
+    if not listed:
+        raise InputError(f"{name} has no values. Give it at least one.")
+    return listed
+
+
+def _normalised(name: str, value: Any) -> Any:
+    if isinstance(value, nx.Graph) or (name == "network" and value is not None):
+        return as_network(value)
+    if name == "scheduler":
+        return as_scheduler(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _label(given: Any, value: Any) -> Any:
+    if isinstance(given, str | os.PathLike) and not isinstance(value, Scheduler):
+        return os.fspath(given)
+    if isinstance(value, WeightedNetwork):
+        return f"network {value._fingerprint[:8]}"
+    label = plain(value, strict=False)
+    return str(label) if isinstance(label, dict | list) else label

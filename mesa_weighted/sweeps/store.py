@@ -1,0 +1,157 @@
+"""The SQLite file that keeps a sweep's finished runs. It holds only text and numbers, never a pickle.
+
+Format 1 (`PRAGMA user_version`):
+
+    settings(name, value)    JSON: model, code, seed, steps, series, values, versions
+    runs(key, position, parameters, replicate, seed, columns, error)    parameters and columns are JSON
+"""
+
+import contextlib
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError
+from .job import Result
+from .plan import Task
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"MWsw")
+_SCHEMA = (
+    "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE runs (key TEXT PRIMARY KEY, position INTEGER NOT NULL, parameters TEXT NOT NULL, "
+    "replicate INTEGER NOT NULL, seed INTEGER NOT NULL, columns TEXT NOT NULL, error TEXT NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+_DIFFERENCES = {
+    "model": "the model {}",
+    "code": "other code: the model, or something that it uses, has been edited since",
+    "seed": "the seed {}",
+    "steps": "{} steps",
+    "series": "series={}",
+}
+
+
+class Store:
+    """Each run is one transaction, so a crash or a full disk loses at most the runs under way."""
+
+    def __init__(self, path: str | os.PathLike[str], create: bool) -> None:
+        self._path = Path(path)
+        if not create and not self._path.is_file():
+            raise InputError(f"There is no store at {path}. Check the path.")
+        with self._guard():
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._db = sqlite3.connect(self._path, timeout=60, isolation_level=None)
+        try:
+            with self._guard():
+                self.settings = self._read_settings()
+        except InputError:
+            self.close()
+            raise
+
+    def _read_settings(self) -> dict[str, Any]:
+        self._db.execute("PRAGMA trusted_schema = OFF")
+        kind, version, tables = (
+            self._db.execute(query).fetchone()[0]
+            for query in (
+                "PRAGMA application_id",
+                "PRAGMA user_version",
+                "SELECT count(*) FROM sqlite_master",
+            )
+        )
+        if not (kind or version or tables):
+            return {}
+        if kind != _APPLICATION_ID:
+            raise InputError(
+                f"{self._path} is a database, but no sweep store. It is untouched; choose another path."
+            )
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{self._path} has format {version}, from a newer mesa-weighted. Upgrade to open it."
+            )
+        return {
+            name: json.loads(value) for name, value in self._db.execute("SELECT name, value FROM settings")
+        }
+
+    def claim(self, settings: Mapping[str, Any]) -> None:
+        """Start the store with these settings, or make sure that they continue the sweep in it."""
+        with self._guard(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            if stored := self._read_settings():
+                if difference := _difference(stored, settings):
+                    raise InputError(
+                        f"The store {self._path} was made with {difference}. It is untouched: repeat the "
+                        "earlier settings, or choose another store."
+                    )
+                values = {
+                    name: list(dict.fromkeys(stored["values"][name] + new))
+                    for name, new in settings["values"].items()
+                }
+                settings = stored | {"values": values}
+            else:
+                for statement in _SCHEMA:
+                    self._db.execute(statement)
+            if settings != stored:
+                rows = [(name, json.dumps(value)) for name, value in settings.items()]
+                self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
+
+    def add(self, position: int, task: Task, labels: Mapping[str, Any], result: Result) -> None:
+        row = (
+            task.key,
+            position,
+            json.dumps(labels),
+            task.replicate,
+            task.seed,
+            json.dumps(result.columns),
+            result.error,
+        )
+        with self._guard():
+            self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def finished(self, task: Task) -> Result | None:
+        """A run's result, unless it is missing or failed."""
+        with self._guard():
+            row = self._db.execute(
+                "SELECT columns FROM runs WHERE key = ? AND error = ''", [task.key]
+            ).fetchone()
+            return row and Result(json.loads(row[0]))
+
+    def runs(self) -> Iterator[tuple[dict[str, Any], int, int, Result]]:
+        query = "SELECT parameters, replicate, seed, columns, error FROM runs ORDER BY position, rowid"
+        with self._guard():
+            for labels, replicate, seed, columns, error in self._db.execute(query) if self.settings else ():
+                yield json.loads(labels), replicate, seed, Result(json.loads(columns), error)
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextlib.contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.OperationalError, OSError) as error:
+            raise InputError(
+                f"Cannot use the store {self._path}: {error}. The runs in it are safe. Check the path and "
+                "the free disk space, then run the same sweep again to continue."
+            ) from None
+        except (sqlite3.DatabaseError, json.JSONDecodeError, TypeError, UnicodeError) as error:
+            raise InputError(
+                f"{self._path} is damaged, or no sweep store ({error}). It is untouched; choose another path."
+            ) from None
+
+
+def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    for name, template in _DIFFERENCES.items():
+        if stored.get(name) != wanted[name]:
+            return template.format(stored.get(name))
+    old, new = stored["values"], wanted["values"]
+    if old.keys() != new.keys():
+        return f"the parameters {', '.join(old) or '(none)'}"
+    for name in old:  # A grid may grow or shrink, but values that are all new are another experiment.
+        if not set(old[name]) & set(new[name]):
+            return "another network" if name == "network" else f"{name} = {', '.join(old[name])[:200]}"
+    return None

@@ -1,0 +1,139 @@
+"""`sweep`: run what is missing, and assemble the table."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..base.errors import InputError, whole
+from ..base.seeds import as_seed
+from ..checks.files import versions
+from ..gallery import is_built_in, load_model
+from ..simulation import threads
+from .identity import code_digest
+from .job import Job, Result
+from .plan import Plan, Task
+from .pool import run_locally
+from .store import Store
+
+
+def sweep(
+    model: Any,
+    parameters: Mapping[str, Any],
+    *,
+    replicates: int = 1,
+    steps: int = 100,
+    series: bool = False,
+    rng: Any = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    cluster: Any = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> pd.DataFrame:
+    """Run a model for every combination of parameters, and return one tidy table in the order of the grid.
+
+    The columns are the parameters, `replicate`, `seed`, `step`, `ended` (whether the run had stopped by
+    itself), the model's own, and `error`. A run that fails gets one row with its error, and the others go on.
+
+    A run's seed depends only on `rng`, its parameters and its replicate number. So the table is the same
+    however the work is spread, and `model(**parameters, rng=seed)` repeats any row.
+
+    Args:
+        model: A model class, the name of a built-in model, or a .py file.
+        parameters: Each parameter's list of values, or its one value. Strings, dicts, graphs, networks and
+            schedulers count as one value.
+        replicates: Runs for each combination.
+        steps: The most steps in a run.
+        series: Return every step, and not only the last.
+        rng: The root seed. Without it, the store's is used, or a new one; `table.attrs["seed"]` holds it.
+        workers: Processes on this machine: one for each core by default. With 1, none is started.
+        store: An SQLite file that receives each run as it finishes. The same call then runs only what is
+            missing or failed. The grid and the replicates may grow; any other change is refused.
+        cluster: A Dask `distributed` client or scheduler address, to run there.
+        progress: Called with a description and the share that is done.
+    """
+    model = load_model(model)
+    plan = Plan(model, parameters, whole("replicates", replicates, 1))
+    job = Job(model, plan.values, whole("steps", steps), bool(series))
+    if cluster is not None and workers is not None:
+        raise InputError(
+            "workers counts processes on this machine, and a cluster has its own. Give only one."
+        )
+    workers = threads.available() if workers is None else whole("workers", workers, 1)
+    seed = as_seed(rng)
+
+    with contextlib.ExitStack() as cleanup:
+        kept = None if store is None else cleanup.enter_context(contextlib.closing(Store(store, create=True)))
+        if kept:
+            seed = kept.settings.get("seed", seed) if rng is None else seed
+            code = code_digest([None if is_built_in(model) else model, plan.values])
+            settings = {
+                "model": model.__name__,
+                "code": code,
+                "seed": seed,
+                "steps": job.steps,
+                "series": job.series,
+            }
+            kept.claim(settings | {"values": plan.identities, "versions": versions()})
+        positions = {task: position for position, task in enumerate(plan.tasks(seed))}
+        results = {task: result for task in positions if kept and (result := kept.finished(task))}
+        missing = [task for task in positions if task not in results]
+        for task, result in cleanup.enter_context(contextlib.closing(_run(job, missing, workers, cluster))):
+            results[task] = result
+            if kept:
+                kept.add(positions[task], task, plan.labels(task), result)
+            if progress:
+                progress(f"{len(results):,} of {len(positions):,} runs", len(results) / len(positions))
+
+    if errors := [results[task].error for task in positions if results[task].error]:
+        message = (
+            f"{len(errors):,} of {len(positions):,} runs failed; see the error column. The first: {errors[0]}"
+        )
+        warnings.warn(message, stacklevel=2)
+    table = _table((plan.labels(task), task.replicate, task.seed, results.pop(task)) for task in positions)
+    table.attrs["seed"] = seed
+    return table
+
+
+def read_sweep(store: str | os.PathLike[str]) -> pd.DataFrame:
+    """The table of all runs in a store, finished or not. It needs neither the model nor its network."""
+    with contextlib.closing(Store(store, create=False)) as kept:
+        table = _table(kept.runs())
+        table.attrs["seed"] = kept.settings.get("seed")
+    return table
+
+
+def _run(
+    job: Job, tasks: Sequence[Task], workers: int, cluster: Any
+) -> Generator[tuple[Task, Result], None, None]:
+    if tasks and cluster is not None:
+        from .cluster import run_on_cluster
+
+        yield from run_on_cluster(job, tasks, cluster)
+    elif tasks and workers > 1:
+        yield from run_locally(job, tasks, min(workers, len(tasks)))
+    else:
+        yield from ((task, job.run(task)) for task in tasks)
+
+
+def _table(runs: Iterable[tuple[Mapping[str, Any], int, int, Result]]) -> pd.DataFrame:
+    columns: dict[str, list[Any]] = {}
+    total = 0
+    for labels, replicate, seed, (observed, error) in runs:
+        count = len(observed.get("step", [None]))
+        constant = {**labels, "replicate": replicate, "seed": seed}
+        rows = {name: [value] * count for name, value in constant.items()}
+        rows |= {"step": [None], "ended": [False]}
+        rows |= {
+            f"{name}_observed" if name in constant else name: values for name, values in observed.items()
+        }
+        for name, values in (rows | {"error": [error or None] * count}).items():
+            column = columns.setdefault(name, [])
+            column += [None] * (total - len(column)) + values
+        total += count
+    errors = pd.Series(columns.pop("error", []), dtype="string")
+    table = pd.DataFrame({name: values + [None] * (total - len(values)) for name, values in columns.items()})
+    return table.assign(error=errors)

@@ -1,0 +1,178 @@
+import contextlib
+import pickle
+import signal
+import sqlite3
+import subprocess
+import sys
+
+import psutil
+import pytest
+import slow_model
+from conftest import ROOT
+from pandas.testing import assert_frame_equal
+from slow_model import started, wait_for
+
+import mesa_weighted as mw
+from mesa_weighted.sweeps import job, store
+
+NET = mw.ucm(50, rng=1)
+GRID = {"lam": [2, 3], "network": NET, "dt": 0.5}
+
+
+def sweep(path, grid=GRID, model=mw.ContactProcess, **options):
+    return mw.sweep(
+        model, grid, store=path, **{"replicates": 2, "steps": 3, "rng": 1, "workers": 1} | options
+    )
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The tasks that are really run."""
+    tasks, run = [], job.Job.run
+    monkeypatch.setattr(job.Job, "run", lambda self, task: tasks.append(task) or run(self, task))
+    return tasks
+
+
+def test_only_what_is_missing_is_run(tmp_path, runs):
+    path = tmp_path / "s.db"
+    first = sweep(path, series=True)
+    assert_frame_equal(sweep(path, series=True, rng=None), first, check_exact=True)
+    assert_frame_equal(mw.read_sweep(path), first, check_exact=True)
+    assert len(runs) == 4
+    grown = sweep(path, GRID | {"lam": [1, 2, 3]}, series=True, replicates=3)
+    assert len(runs) == 9
+    assert_frame_equal(
+        grown, sweep(None, GRID | {"lam": [1, 2, 3]}, series=True, replicates=3), check_exact=True
+    )
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_sweep_resumes_to_the_same_table(cli, tmp_path, how):
+    log = tmp_path / "log"
+    command = [
+        "sweep",
+        slow_model.__file__,
+        "--vary",
+        "lam=1:6:1",
+        "--set",
+        "n=100",
+        "--set",
+        f"log={log}",
+        "--steps",
+        "3",
+        "--replicates",
+        "4",
+    ]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mesa_weighted", *command, "--workers", "2", "--store", "s.db"], cwd=tmp_path
+    )
+    try:
+        wait_for(lambda: len(started(log)) >= 8)
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(how)
+        assert process.wait(60) in (-signal.SIGKILL, 130)
+    finally:
+        process.kill()
+    wait_for(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
+    saved = set(mw.read_sweep(tmp_path / "s.db")["seed"])
+    assert 4 <= len(saved) < 24
+    log.unlink()
+    assert cli(*command, "--workers", 1, "--store", "s.db", "--out", "resumed")[0] == 0
+    assert len({seed for _, seed in started(log)} - saved) == len(started(log)) == 24 - len(saved)
+    assert cli(*command, "--workers", 1, "--out", "whole")[0] == 0
+    assert (tmp_path / "resumed" / "runs.csv").read_bytes() == (tmp_path / "whole" / "runs.csv").read_bytes()
+
+
+def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, runs):
+    path, connect = tmp_path / "s.db", sqlite3.connect
+
+    def small_disk(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.execute("PRAGMA max_page_count = 8")
+        return connection
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sqlite3, "connect", small_disk)
+        with pytest.raises(ValueError, match=r"disk is full.*runs in it are safe"):
+            sweep(path, replicates=60)
+    saved = len(mw.read_sweep(path))
+    assert 0 < saved == len(runs) - 1
+    table = sweep(path, replicates=60)
+    assert len(runs) == 121
+    assert_frame_equal(table, sweep(None, replicates=60), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"model": "voter", "grid": {"network": NET, "dt": 0.5}}, "the model ContactProcess"),
+        ({"grid": GRID | {"network": mw.ucm(50, rng=2)}}, "another network"),
+        ({"grid": GRID | {"network": NET.with_response(lambda w: w + 1)}}, "another network"),
+        ({"grid": GRID | {"dt": 1}}, "dt = 0.5"),
+        ({"grid": GRID | {"rho0": 0.5}}, "the parameters lam, network, dt"),
+        ({"steps": 4}, "3 steps"),
+        ({"rng": 2}, "the seed 1"),
+        ({"series": True}, "series=False"),
+    ],
+)
+def test_a_store_for_something_else_is_refused_untouched(tmp_path, change, message):
+    sweep(path := tmp_path / "s.db")
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        sweep(path, **change)
+    assert path.read_bytes() == before
+
+
+OWN = """import mesa_weighted as mw
+RATE, STARTS = 1, [0]
+LIMITS = [5]
+class Jumper(mw.Particle):
+    def step(self):
+        if self.model.t < LIMITS[0]:
+            super().step()
+class Own(mw.ReactionModel):
+    def __init__(self, share=0.5, **kwargs):
+        super().__init__(rules={"A -> 0": RATE}, initial={"A": share}, n=50, agent_class=Jumper, **kwargs)
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("= 1,", "= 2,"), ("[5]", "[6]"), ("0.5", "0.6"), (" < ", " > "), ("n=50", "n=51")]
+)
+def test_an_edited_model_is_another_model_but_a_comment_is_no_edit(tmp_path, runs, old, new):
+    file, path = tmp_path / "own.py", tmp_path / "s.db"
+    for code in (OWN, OWN.replace("(self):", "(self):  # A remark.\n")):
+        file.write_text(code)
+        sweep(path, {}, file)
+    assert len(runs) == 2
+    file.write_text(OWN.replace(old, new))
+    with pytest.raises(ValueError, match="other code"):
+        sweep(path, {}, file)
+
+
+def test_other_files_are_refused_untouched(tmp_path):
+    (tmp_path / "text").write_text("Not a database, and precious. " * 50)
+    (tmp_path / "pickle").write_bytes(pickle.dumps(list(range(500))))
+    sweep(tmp_path / "newer")
+    for name, statement in (
+        ("other", "CREATE TABLE t (x)"),
+        ("newer", f"PRAGMA user_version = {store.FORMAT_VERSION + 1}"),
+    ):
+        with contextlib.closing(sqlite3.connect(tmp_path / name)) as connection:
+            connection.execute(statement)
+    for path in list(tmp_path.iterdir()):
+        before = path.read_bytes()
+        with pytest.raises(ValueError, match=r"untouched|Upgrade"):
+            sweep(path)
+        assert path.read_bytes() == before
+
+
+def test_a_store_of_format_1_opens_and_resumes(tmp_path, runs, monkeypatch):
+    with contextlib.closing(sqlite3.connect(path := tmp_path / "s.db")) as connection:
+        connection.executescript((ROOT / "tests" / "data" / "store_format_1.sql").read_text())
+    for name in ("load", "loads"):
+        monkeypatch.setattr(pickle, name, pytest.fail)
+    table = sweep(path, {"lam": [2, 3.5], "n": 50, "scheduler": "rewiring:0.1"})
+    assert runs == []
+    assert_frame_equal(mw.read_sweep(path), table)
+    assert table["lam"].tolist() == [2, 2, 3.5, 3.5]
