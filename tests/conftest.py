@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import mesa_weighted as mw
 from mesa_weighted.cli import main
@@ -17,6 +17,7 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=60,
+    phases=[Phase.explicit, Phase.generate],  # Shrinking a failure can take many minutes here.
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -56,3 +57,15 @@ def cli(capsys, tmp_path, monkeypatch):
         return stop.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Read a network from text or bytes, saved under a name that says nothing of the format."""
+    path = tmp_path_factory.mktemp("read") / "network"
+
+    def from_content(content, **options):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return mw.read_network(path, **options)
+
+    return from_content

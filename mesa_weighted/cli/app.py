@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from .check import check
+from .info import info
 from .paper import paper
 from .run import run
 from .serve import serve
@@ -17,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (check, run, sweep, paper, serve):
+for command in (info, check, run, sweep, paper, serve):
     app.command()(command)
 
 

@@ -32,6 +32,7 @@ def check(
     weight: o.Weight = None,
     directed: o.Directed = None,
     transpose: o.Transpose = False,
+    read: o.Read = None,
 ) -> None:
     """Can mean-field theory be trusted on this network?
 
@@ -48,7 +49,9 @@ def check(
     if file is None and model is None and "network" not in arguments:
         arguments = {"n": 3_000, "theta": 1.0} | arguments
     if file is not None:
-        arguments["network"] = connected_part(o.Source(file, columns, weight, directed, transpose).read())
+        arguments["network"] = connected_part(
+            o.Source(file, columns, weight, directed, transpose, read).network()
+        )
     models = _models(model, arguments)
     network = models[0].network
     shape = [
@@ -75,6 +78,7 @@ def check(
         weight=weight,
         directed=directed,
         transpose=transpose or None,
+        read=read,
     )
     _show(report)
     console.say(

@@ -21,6 +21,13 @@ Columns = Annotated[
 ]
 Weight = Annotated[str | None, Option(help="The weight's column or attribute; 'none' counts each row as 1.")]
 Transpose = Annotated[bool, Option("--transpose", help="Reverse the arcs: a matrix's rows are destinations.")]
+Read = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE",
+        help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part.",
+    ),
+]
 Size = Annotated[int | None, Option("--n", "-n", help="Vertices of the generated network.")]
 Gamma = Annotated[float | None, Option(help="Its degree exponent (default 2.5).")]
 SmallestDegree = Annotated[int | None, Option(help="Its smallest degree (default 4).")]
@@ -45,13 +52,14 @@ class Source:
     weight: str | None = None
     directed: bool | None = None
     transpose: bool = False
+    read: list[str] | None = None
 
-    def read(self) -> WeightedNetwork:
+    def network(self) -> WeightedNetwork:
         from ..networks import read_network
         from ..networks.sources import typed_options
 
         return read_network(
-            self.file, **typed_options(self.columns, self.weight, self.directed, self.transpose)
+            self.file, **typed_options(self.columns, self.weight, self.directed, self.transpose, self.read)
         )
 
 

@@ -27,6 +27,7 @@ def run(
     weight: o.Weight = None,
     directed: o.Directed = None,
     transpose: o.Transpose = False,
+    read: o.Read = None,
 ) -> None:
     """Run one model, and write its data and a figure.
 
@@ -41,7 +42,7 @@ def run(
     model_class = load_model(model)
     arguments = o.given(scheduler=scheduler) | o.parse_settings(settings)
     if file is not None:
-        network = o.Source(file, columns, weight, directed, transpose).read()
+        network = o.Source(file, columns, weight, directed, transpose, read).network()
         arguments["network"] = connected_part(network) if issubclass(model_class, RandomWalk) else network
         console.notes(arguments["network"].notes)
     simulation = build(model_class, ({"rng": seed} if "rng" in parameters(model_class) else {}) | arguments)

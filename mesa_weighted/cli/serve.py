@@ -18,11 +18,12 @@ def serve(
     weight: o.Weight = None,
     directed: o.Directed = None,
     transpose: o.Transpose = False,
+    read: o.Read = None,
 ) -> None:
     """Watch a model beside its prediction, in the browser."""
     from ..dashboard import privacy, server
 
-    network = file and o.Source(file, columns, weight, directed, transpose).read()
+    network = file and o.Source(file, columns, weight, directed, transpose, read).network()
     if network:
         console.notes(network.notes)
     if not privacy.has_offline_assets():

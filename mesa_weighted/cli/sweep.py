@@ -12,7 +12,7 @@ from . import options as o
 
 _KINDS = {"model": str, "network": str, "store": str, "out": str, "cluster": str, "series": bool}
 _KINDS |= {"replicates": int, "steps": int, "seed": int, "workers": int, "vary": dict, "set": dict}
-_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool}
+_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool, "read": list}
 
 
 def sweep(
@@ -37,6 +37,7 @@ def sweep(
     weight: o.Weight = None,
     directed: o.Directed = None,
     transpose: o.Transpose = False,
+    read: o.Read = None,
 ) -> None:
     """Run a model over a grid of parameters, and write the runs, a summary and a figure.
 
@@ -51,7 +52,9 @@ def sweep(
     chosen |= _read(Path(model)) if model.endswith(".toml") else {"model": model}
     chosen |= o.given(network=file, replicates=replicates, steps=steps, series=series or None, seed=seed)
     chosen |= o.given(workers=workers, store=store, cluster=cluster, out=out)
-    chosen |= o.given(columns=columns, weight=weight, directed=directed, transpose=transpose or None)
+    chosen |= o.given(
+        columns=columns, weight=weight, directed=directed, transpose=transpose or None, read=read
+    )
     grid = _grid(chosen, vary or [], settings)
     folder = chosen.get("out") and files.output_folder(chosen["out"])
     arguments = {
@@ -97,9 +100,11 @@ def _grid(chosen: dict[str, Any], vary: list[str], settings: list[str] | None) -
         }
     if "network" in chosen:
         reading = {
-            name: chosen[name] for name in ("columns", "weight", "directed", "transpose") if name in chosen
+            name: chosen[name]
+            for name in ("columns", "weight", "directed", "transpose", "read")
+            if name in chosen
         }
-        network = o.Source(Path(chosen["network"]), **reading).read()
+        network = o.Source(Path(chosen["network"]), **reading).network()
         grid["network"] = [
             connected_part(network) if issubclass(load_model(chosen["model"]), RandomWalk) else network
         ]
@@ -128,7 +133,7 @@ def _read(path: Path) -> dict[str, Any]:
     return chosen
 
 
-_TOML: dict[type, str] = {str: "string", int: "integer", bool: "boolean", dict: "table"}
+_TOML: dict[type, str] = {str: "string", int: "integer", bool: "boolean", dict: "table", list: "array"}
 
 
 def _write(table: Any, varied: list[str], folder: Path) -> None:

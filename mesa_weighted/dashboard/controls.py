@@ -118,6 +118,7 @@ def Upload(desk: Desk, act: Act, version: int) -> None:
             chosen = chosen | {
                 "directed": {"directed": True, "undirected": False}.get(chosen.get("directed"))
             }
+            chosen["read"] = chosen.get("read", "").split()
             act(lambda: desk.read_upload(**chosen))
 
         return choose
@@ -128,6 +129,7 @@ def Upload(desk: Desk, act: Act, version: int) -> None:
         with solara.Div(classes=["mw-fields", "mw-two"]):
             Field("columns", options.get("columns", ""), option("columns"))
             Field("weight", options.get("weight", ""), option("weight"))
+            Field("other options", options.get("read", ""), option("read"))
             solara.Select(
                 "direction",
                 ["as in the file", "directed", "undirected"],

@@ -34,7 +34,8 @@ def _layout(network: WeightedNetwork) -> Layout:
     place = np.full(len(network), -1)
     place[shown] = np.arange(len(shown))
     if network._coordinates is not None:
-        return Layout(shown, place, network._coordinates[shown], is_map=True)
+        flip = -1 if network._origin.get("format") == "Pajek" else 1  # Its y axis points down.
+        return Layout(shown, place, network._coordinates[shown] * (1, flip), is_map=True)
     ends = np.column_stack([place[network._arcs.sources()], place[network._arcs.targets]])
     ends = ends[(ends >= 0).all(axis=1)]
     return Layout(shown, place, _spring(len(shown), ends[:: 1 + len(ends) // 50_000].tobytes()), is_map=False)

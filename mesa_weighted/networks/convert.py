@@ -73,7 +73,7 @@ def from_matrix(matrix: Any, labels: Labels | None, directed: bool | None) -> tu
     weights = checked_weights(entries.data, lambda i: f"The entry ({entries.row[i]}, {entries.col[i]})")
     if directed is None:
         directed = not is_symmetric(sparse.csr_array(entries))
-    arcs, directed, _ = settle(size, entries.row, entries.col, weights, directed)
+    arcs, directed, *_ = settle(size, entries.row, entries.col, weights, directed)
     return arcs, names, directed
 
 
@@ -114,5 +114,5 @@ def from_pandas(
     if (codes < 0).any():
         raise InputError(f"{describe(int(codes.argmin()) // 2)} lacks a vertex. Fill it in or drop the row.")
     weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
-    arcs, directed, notes = settle(len(labels), codes[0::2], codes[1::2], weights, directed)
+    arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed)
     return arcs, tuple(labels), directed, notes

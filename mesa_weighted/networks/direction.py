@@ -1,10 +1,19 @@
 """From a list of edges to arcs: duplicates, zero weights, self-loops and direction."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from ..base.errors import InputError
 from .arcs import Arcs, is_symmetric
+
+
+class Settled(NamedTuple):
+    arcs: Arcs
+    directed: bool
+    notes: tuple[str, ...]  # A sentence for each decision.
+    counts: dict[str, int]
 
 
 def settle(
@@ -14,11 +23,8 @@ def settle(
     weights: np.ndarray,
     directed: bool | None = None,
     declared: bool | None = None,
-) -> tuple[Arcs, bool, tuple[str, ...]]:
-    """Return the arcs, whether they are directed, and a sentence for each decision.
-
-    `directed` is the caller's wish and `declared` what the source says of itself.
-    """
+) -> Settled:
+    """`directed` is the caller's wish, and `declared` what the source says of itself."""
     if directed not in (None, True, False):
         raise InputError(f"directed must be True, False or None, not {directed!r}.")
     notes = []
@@ -27,7 +33,7 @@ def settle(
     listed = Arcs.from_edges(size, sources, targets, weights, directed=True)
     matrix = listed.matrix(listed.weights)
     if duplicates := len(weights) - zeros - matrix.nnz:
-        notes.append(f"Added {_count(duplicates, 'duplicate entry', 'duplicate entries')} to the first.")
+        notes.append(f"Summed {_count(duplicates, 'duplicate entry', 'duplicate entries')}.")
     if loops := np.count_nonzero(matrix.diagonal()):
         notes.append(f"Kept {_count(loops, 'self-loop', 'self-loops')}.")
 
@@ -46,14 +52,20 @@ def settle(
         directed, reason = True, "because the two directions of some pairs differ"
     notes.insert(0, f"{'Directed' if directed else 'Undirected'}, {reason}.")
 
-    if directed:
-        return listed, True, tuple(notes)
-    if mirrored and not declared:
+    arcs, summed = listed, 0
+    if not directed and mirrored and not declared:
         notes.insert(1, "Each edge is listed both ways and counted once.")
-        return listed, False, tuple(notes)
-    if mutual:
-        notes.insert(1, f"Summed the two directions of {_count(mutual, 'pair', 'pairs')}.")
-    return Arcs.of(matrix + (sparse.triu(matrix, k=1) + sparse.tril(matrix, k=-1)).T), False, tuple(notes)
+    elif not directed:
+        arcs, summed = Arcs.of(matrix + (sparse.triu(matrix, k=1) + sparse.tril(matrix, k=-1)).T), mutual
+        if summed:
+            notes.insert(1, f"Summed the two directions of {_count(summed, 'pair', 'pairs')}.")
+    counts = {
+        "entries": len(weights),
+        "zero_weights": zeros,
+        "duplicates": duplicates,
+        "directions_summed": summed,
+    }
+    return Settled(arcs, bool(directed), tuple(notes), {name: int(count) for name, count in counts.items()})
 
 
 def _count(count: int | np.integer, one: str, many: str) -> str:

@@ -47,6 +47,7 @@ class WeightedNetwork:
     _g: np.ndarray | None = None  # g(k, k') for each pair of the network's degrees, where it is known.
     _response: Function | None = None
     _uncorrelated: bool = False
+    _origin: Mapping[str, Any] = field(default_factory=dict)  # What a reader found: format, columns, counts.
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -298,7 +299,7 @@ class WeightedNetwork:
             f"<WeightedNetwork: {len(self):,} vertices, {self.n_edges:,} "
             f"{'directed' if self.directed else 'undirected'} edges, degrees {self.degrees.min()} to "
             f"{self.degrees.max()}, weights {weights.min():.4g} to {weights.max():.4g}>"
-        )
+        ) + "".join(f"\n  {note}" for note in self.notes)
 
 
 def _unpickle(data: bytes) -> WeightedNetwork:

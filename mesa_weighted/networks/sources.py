@@ -1,12 +1,13 @@
 """Whatever a user may pass as a network."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 
-from ..base.errors import InputError
+from ..base.errors import InputError, one_of
 from .network import WeightedNetwork
 from .readers import read_network
 
@@ -47,6 +48,18 @@ def typed_options(
     weight: str | None = None,
     directed: bool | None = None,
     transpose: bool = False,
+    read: Iterable[str] | None = None,
 ) -> dict[str, Any]:
-    """The arguments of `read_network`, from text that a user has typed."""
-    return {"directed": directed}
+    """The arguments of `read_network`, from text that a user has typed. `read` holds NAME=VALUE pairs."""
+    options: dict[str, Any] = {"columns": columns or None, "directed": directed, "transpose": transpose}
+    options["weight"] = False if str(weight).lower() in ("none", "false") and weight else weight or None
+    for setting in read or ():
+        name, _, value = setting.partition("=")
+        name = one_of(
+            "reading option", name, ("layout", "header", "delimiter", "decimal", "encoding", "part")
+        )
+        if name == "header":
+            options[name] = one_of(name, value.lower(), ("true", "false")) == "true"
+        else:
+            options[name] = {"tab": "\t", "space": " "}.get(value, value) if name == "delimiter" else value
+    return options

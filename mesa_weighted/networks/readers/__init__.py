@@ -1,33 +1,94 @@
-"""Reading networks from files."""
+"""Reading networks from files: the right network, or a message naming the option that settles a doubt."""
 
-import csv
 import os
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from ...base.errors import InputError
-from ..arcs import checked_weights
 from ..direction import settle
 from ..network import WeightedNetwork
+from . import excel, gml, markup, matrix_market, pajek, tables, ucinet
+from .encoding import as_utf8
+from .packing import is_workbook, unpack
+from .records import Edges, Options
+
+_COMMENTS = rb"(?:\s*+[%#][^\r\n]*+)*+\s*+"
+_FORMATS: list[tuple[bytes, Callable[[bytes, Options], Edges]]] = [
+    (rb"\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html)\b)", markup.read),
+    (rb"\s*%%?MatrixMarket\b", matrix_market.read),
+    (_COMMENTS + rb"\*(?:vertices|network|arcs|edges|partition|description)\b", pajek.read),
+    (
+        _COMMENTS + rb"dl[\s,]+(?:n[rcm]?(?:\s*=\s*|\s+)\d+\b(?s:.*)\bdata\s*:|(?:n[rcm]?|format)\s*=)",
+        ucinet.read,
+    ),
+    (_COMMENTS + rb'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+' + _COMMENTS + rb"){0,9}graph\s*\[", gml.read),
+]
 
 
-def read_network(path: str | os.PathLike[str], *, directed: bool | None = None) -> WeightedNetwork:
-    """Read a CSV or whitespace edge list of source, target and, if there is one, weight."""
-    try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read {path}: {error}. Give the path of a UTF-8 edge list.") from None
-    lines = [(i, line) for i, line in enumerate(text.splitlines(), 1) if line.strip()[:1] not in "#%"]
-    commas = bool(lines) and "," in lines[0][1]
-    rows = [(i, next(csv.reader([line])) if commas else line.split()) for i, line in lines]
-    if rows and rows[0][1][0].strip().lower() in ("source", "origin", "from"):
-        del rows[0]
-    for line, cells in rows:
-        if len(cells) not in (2, 3) or len(cells) != len(rows[0][1]):
-            raise InputError(f"Line {line} has {len(cells)} columns. Give source, target and weight.")
-    weights = checked_weights([(*cells, 1)[2] for _, cells in rows], lambda i: f"Line {rows[i][0]}")
-    codes, labels = pd.factorize(np.array([c.strip() for _, cells in rows for c in cells[:2]], dtype=object))
-    arcs, directed, notes = settle(len(labels), codes[0::2], codes[1::2], weights, directed)
-    return WeightedNetwork(arcs, tuple(labels), directed, notes)
+def read_network(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[str | int] | None = None,
+    weight: str | int | bool | None = None,
+    directed: bool | None = None,
+    transpose: bool = False,
+    layout: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    part: str | int | None = None,
+) -> WeightedNetwork:
+    """Read a network from a file, whose format is told by its content.
+
+    The formats are edge lists and matrices (delimited text or xlsx), GraphML, GML, GEXF, Pajek, UCINET DL
+    and Matrix Market, also when compressed. Labels are always text. Duplicate rows are summed, self-loops
+    are kept, and each decision is listed in the network's `notes`. The options are needed only where the
+    file leaves a doubt, and the error message then names them.
+
+    Args:
+        path: The file.
+        columns: The source, the target and perhaps the weight, by name or by position from 0. With only two,
+            each row counts 1.
+        weight: The column or edge attribute that holds the weights. With False, each edge counts 1.
+        directed: Overrides the file. By default, what the file declares wins; otherwise it is undirected if
+            no pair, or every pair with equal weights, is listed in both directions. Making a directed file
+            undirected sums the two directions.
+        transpose: Reverse every arc, for a matrix whose rows are destinations.
+        layout: "edges" or "matrix", for a table that could be either.
+        header: Whether an edge list's first row names its columns.
+        delimiter: One character, or " " for any run of spaces and tabs.
+        decimal: The decimal mark, "." or ",". The other one then separates thousands.
+        encoding: The text's encoding, such as "cp1250". By default UTF-8, UTF-16 or Windows-1252.
+        part: Which file of an archive, sheet of a workbook, or network of several: by name or position.
+    """
+    options = Options(columns, weight, layout, header, delimiter, decimal, encoding, part)
+    edges = _parse(unpack(path, options), options)
+    if transpose:
+        edges.sources, edges.targets = edges.targets, edges.sources
+        options.notes.append("Reversed every arc, as requested.")
+    if not len(edges.weights):
+        raise InputError("The network is empty: the file has no edges. Check that it is the right file.")
+    found = settle(len(edges.labels), edges.sources, edges.targets, edges.weights, directed, edges.declared)
+    origin: dict[str, Any] = {"format": edges.format, "columns": edges.columns, **found.counts}
+    notes = (f"Read as {edges.format}.", *options.notes, *found.notes)
+    return WeightedNetwork(
+        found.arcs, tuple(edges.labels), found.directed, notes, edges.coordinates, _origin=origin
+    )
+
+
+def _parse(content: bytes, options: Options) -> Edges:
+    if is_workbook(content):
+        return excel.read(content, options)
+    text = as_utf8(content, options)
+    for pattern, read in _FORMATS:
+        if re.match(pattern, text[:200_000], re.IGNORECASE):
+            options.require_no_table_options()
+            return read(text, options)
+    if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|(strict\s+)?(di)?graph\b[^\n{]*\{)', text[:1_000]):
+        raise InputError(
+            "JSON and DOT files are not read. Load it with NetworkX and use WeightedNetwork.from_networkx, "
+            "or save it as CSV or GraphML."
+        )
+    return tables.read_text(text, options)

@@ -1,0 +1,45 @@
+"""`mesa-weighted info`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import console
+from . import options as o
+
+
+def info(
+    file: Annotated[Path, Argument(help="A network file.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
+    directed: o.Directed = None,
+    transpose: o.Transpose = False,
+    read: o.Read = None,
+) -> None:
+    """Show how a file is read, and what the network in it is like."""
+    from ..networks.facts import facts
+
+    found = facts(o.Source(file, columns, weight, directed, transpose, read).network())
+    if as_json:
+        found = {
+            name: None if isinstance(x, float) and not math.isfinite(x) else x for name, x in found.items()
+        }
+        print(json.dumps({"format_version": 1, **found}, indent=1))
+        return
+    console.notes(found["notes"])
+    strongly, largest = "strongly " * found["directed"], found["largest_component"]
+    fit = f"{found['theta']:.2f} (explains {100 * found['theta_r_squared']:.0f} % of the variance of log w)"
+    lines = {
+        "vertices": f"{found['vertices']:,}" + " (with positions)" * found["positions"],
+        "edges": f"{found['edges']:,} {'directed' if found['directed'] else 'undirected'}",
+        "self-loops": f"{found['self_loops']:,} (not counted in edges or weight)",
+        "total weight": f"{found['total_weight']:,.10g}",
+        "components": f"{found['components']:,}; the largest {strongly}connected one has {largest:,} vertices",
+        "θ in w ∝ (k k')^θ": "cannot be fitted" if math.isnan(found["theta"]) else fit,
+    }
+    console.say()
+    console.notes([f"{name:<19}{value}" for name, value in lines.items()])

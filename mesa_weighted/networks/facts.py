@@ -1,0 +1,41 @@
+"""A network's vital statistics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .network import WeightedNetwork
+
+
+def facts(network: WeightedNetwork) -> dict[str, Any]:
+    """Counts, components and the fit w ∝ (k k')^θ. Edges and weight leave out self-loops."""
+    sources, targets, weights = network._arcs.sources(), network._arcs.targets, network._arcs.weights
+    edges = sources != targets if network.directed else sources < targets
+    sizes = np.bincount(network._components)
+    products = network.degrees[sources[edges]] * network.degrees[targets[edges]]
+    theta, explained = _power_law(products[products > 0], weights[edges][products > 0])
+    return {
+        **network._origin,
+        "directed": network.directed,
+        "vertices": len(network),
+        "edges": int(edges.sum()),
+        "self_loops": network._loops,
+        "total_weight": float(weights[edges].sum()),
+        "components": len(sizes),
+        "largest_component": int(sizes.max()),
+        "positions": network._coordinates is not None,
+        "theta": theta,
+        "theta_r_squared": explained,
+        "notes": list(network.notes),
+    }
+
+
+def _power_law(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """The least-squares slope of log y against log x, and the share of the variance that it explains."""
+    if len(x) < 3 or x.min() == x.max():
+        return math.nan, math.nan
+    if y.min() == y.max():
+        return 0.0, 1.0
+    (xx, xy), (_, yy) = np.cov(np.log(x), np.log(y))
+    return float(xy / xx), float(xy**2 / (xx * yy))

@@ -1,0 +1,194 @@
+"""Tables with one edge in each row: plain, Gephi, KONECT and SNAP."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ...base.errors import InputError
+from ..arcs import checked_weights
+from . import names
+from .cells import Cells
+from .columns import Header, Roles, find_header, find_roles
+from .numbers import is_number
+from .records import Edges, Options, shown
+
+_DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
+
+
+def read(cells: Cells, options: Options) -> Edges:
+    header = find_header(cells, options)
+    rows = _body(cells, header, options)
+    comments = [comment for line, comment in cells.comments() if line < cells.lines[rows[0]]]
+    konect = re.match(r"%\s*(sym|asym|bip)\b", comments[0]) if comments else None
+    roles = find_roles(cells, header, rows, bool(konect), options)
+    _describe(cells, header, roles, options)
+
+    codes, labels = cells.factorized(cells.at(rows[:, None], np.array(roles[:2])).ravel())
+    ends = codes.reshape(-1, 2)
+    kept = ~_repeated_headers(header, roles, ends, labels)
+    weights = np.ones(len(rows))
+    if roles.weight is not None:
+        data = rows[kept]
+        weights[kept] = cells.numbers(cells.at(data, roles.weight), options, lambda i: cells.where(data[i]))
+    kept &= ~_totals(ends, labels, weights, kept)
+    if not kept.all():
+        options.notes.append(
+            f"Skipped {np.sum(~kept):,} rows of totals or repeated names, first on "
+            f"{cells.where(rows[kept.argmin()]).lower()}."
+        )
+        codes, present = pd.factorize(ends[kept].ravel())
+        rows, ends, weights, labels = (
+            rows[kept],
+            codes.reshape(-1, 2),
+            weights[kept],
+            [labels[i] for i in present],
+        )
+    _check_labels(cells, rows, ends, labels)
+    weights = checked_weights(weights, lambda i: cells.where(rows[i]))
+
+    columns = {
+        role: header.names[c] if header.names and c is not None else c for role, c in roles._asdict().items()
+    }
+    edges = Edges("an edge list", labels, ends[:, 0], ends[:, 1], weights, columns=columns)
+    if konect:
+        edges.format, edges.declared = "a KONECT edge list", konect[1] == "asym"
+        return _two_sided(edges, options) if konect[1] == "bip" else edges
+    if snap := re.search(r"^#\s*(un)?directed (graph|network)", "\n".join(comments), re.I | re.M):
+        edges.declared = not snap[1]
+    return _with_type_column(cells, header, rows, edges, options)
+
+
+def _body(cells: Cells, header: Header, options: Options) -> np.ndarray:
+    """The rows between the header and any footnotes."""
+    end = len(cells)
+    while end > header.start + 1 and _is_footnote(cells, end - 1, header):
+        end -= 1
+    rows = np.arange(header.start, end, dtype=np.int32)
+    if not len(rows):
+        raise InputError(
+            "The network is empty: the file has a header and no edges. Check that it is the right file."
+        )
+    if end < len(cells):
+        options.notes.append(f"Skipped the text below {cells.where(end - 1).lower()}.")
+    if len(long := rows[cells.used[rows] > header.width]):
+        raise InputError(
+            f"{cells.where(long[0])} has {cells.used[long[0]]} columns where {header.width} are expected. "
+            "Complete the other rows, or put quotes around a label or number that contains the delimiter."
+        )
+    return rows
+
+
+def _is_footnote(cells: Cells, row: int, header: Header) -> bool:
+    """Prose, or a total without its empty columns; not a row that was cut off."""
+    texts = cells.row(row)
+    if names.is_total(texts[0]) and len(texts) < header.width and all(map(is_number, texts[1:])):
+        return True
+    return (
+        texts[0].endswith(":")
+        if cells.delimiter == " "
+        else len(texts) == 1 and bool(re.search(r":|\s\S+\s|^end\b", texts[0], re.I))
+    )
+
+
+def _describe(cells: Cells, header: Header, roles: Roles, options: Options) -> None:
+    def name(column: int) -> str:
+        return shown(header.names[column]) if header.names else f"column {column}"
+
+    if header.start > bool(header.names):
+        options.notes.append(
+            f"Skipped the title above {cells.where(header.start - bool(header.names)).lower()}."
+        )
+    weight = "each row counts 1" if roles.weight is None else f"the weight is {name(roles.weight)}"
+    start = "The" if header.names else "There is no header: the"
+    options.notes.append(
+        f"{start} source is {name(roles.source)}, the target is {name(roles.target)}, and {weight}."
+    )
+    for line, comment in cells.comments():
+        remark = Cells(comment[1:].encode(), cells.delimiter)
+        texts = remark.row(0) if len(remark) and comment[1] > " " else []
+        if len(texts) == header.width and (roles.weight is None or is_number(texts[roles.weight])):
+            options.notes.append(
+                f"Skipped line {line:,} as a comment. If {shown(comment[0] + texts[0])} is a label, put it "
+                "in quotes."
+            )
+            break
+
+
+def _repeated_headers(header: Header, roles: Roles, ends: np.ndarray, labels: list[str]) -> np.ndarray:
+    """Files that were joined end to end have their header more than once."""
+    wanted = [header.names[column] for column in roles[:2]] if header.names else []
+    if not wanted or not all(name in labels for name in wanted):
+        return np.zeros(len(ends), dtype=bool)
+    codes = [labels.index(name) for name in wanted]
+    repeats = (ends == codes).all(axis=1)
+    return repeats & (np.isin(ends, codes).any(axis=1) == repeats).all()
+
+
+def _totals(ends: np.ndarray, labels: list[str], weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Rows such as "Total,,120" and "Ohio,Total,7". A vertex that is really called Total does not add up."""
+    if "" not in labels and not re.search("tota|sum|gesamt|all|σ|∑", "\n".join(labels).lower()):
+        return np.zeros(len(ends), dtype=bool)
+    named, empty = (
+        np.array([names.is_total(x) for x in labels])[ends],
+        np.array([not x for x in labels])[ends],
+    )
+    plain = kept & ~(named | empty).any(axis=1)
+    adds_up = np.isclose(weights, weights[plain].sum(), rtol=1e-6)
+    found = (named.any(axis=1) & empty.any(axis=1)) | (
+        (named | empty).all(axis=1) & adds_up & (plain.sum() > 1)
+    )
+    for side in (0, 1):
+        subtotals = named[:, 1 - side] & ~(named | empty)[:, side]
+        sums = np.bincount(ends[plain, side], weights[plain], len(labels))[ends[subtotals, side]]
+        if subtotals.sum() > 1 and np.allclose(weights[subtotals], sums, rtol=1e-6):
+            found |= subtotals
+    return found
+
+
+def _check_labels(cells: Cells, rows: np.ndarray, ends: np.ndarray, labels: list[str]) -> None:
+    def where(code: int) -> str:
+        return cells.where(rows[(ends == code).any(axis=1).argmax()])
+
+    if "" in labels:
+        raise InputError(
+            f"{where(labels.index(''))} lacks a source or a target. Complete it, or start it with # to skip "
+            "it."
+        )
+    if re.search('["\n]', "".join(labels)):
+        for code, label in enumerate(labels):
+            if label.count("\n") * label.count(cells.delimiter.strip() or "\n") or (
+                label[0] == '"' and label.count('"') % 2
+            ):
+                raise InputError(
+                    f"{where(code)} has a quote that is not closed, in {shown(label)}. Close it or remove it."
+                )
+
+
+def _two_sided(edges: Edges, options: Options) -> Edges:
+    """KONECT numbers the two sides of a bipartite network separately."""
+    codes, present = pd.factorize(np.column_stack([2 * edges.sources, 2 * edges.targets + 1]).ravel())
+    edges.labels = [f"{'right' if code % 2 else 'left'} {edges.labels[code // 2]}" for code in present]
+    edges.sources, edges.targets = codes[0::2], codes[1::2]
+    options.notes.append(
+        "The network is bipartite, so its vertices are labelled 'left 1', 'right 1' and so on."
+    )
+    return edges
+
+
+def _with_type_column(
+    cells: Cells, header: Header, rows: np.ndarray, edges: Edges, options: Options
+) -> Edges:
+    """Gephi gives each edge's direction in a column called Type."""
+    for column, name in enumerate(header.names):
+        if names.squeezed(name) in ("type", "direction", "edgetype"):
+            codes, kinds = cells.factorized(cells.at(rows, column))
+            arrows = [_DIRECTIONS.get(kind.lower()) for kind in kinds]
+            if None not in arrows:
+                return edges.declare(np.array(arrows, dtype=bool)[codes], options)
+            if set(arrows) != {None}:
+                row = rows[(codes == arrows.index(None)).argmax()]
+                raise InputError(
+                    f"{cells.where(row)} is neither Directed nor Undirected in {shown(name)}. Correct it."
+                )
+    return edges

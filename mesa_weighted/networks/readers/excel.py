@@ -1,0 +1,79 @@
+"""xlsx workbooks. A sheet is read as the table that it shows."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from ...base.errors import InputError
+from . import scanner, tables
+from .cells import Cells
+from .records import Edges, Options
+
+_MOST_CELLS = 100_000_000
+
+
+def read(content: bytes, options: Options) -> Edges:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(
+            "Reading xlsx needs the 'excel' extra: pip install openpyxl. Or save the sheet as CSV."
+        ) from None
+    try:
+        _refuse_entities(content)
+        with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
+            sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+            for sheet in sheets:
+                sheet.reset_dimensions()  # Some programs write wrong ones.
+            likely = [
+                i
+                for i, sheet in enumerate(sheets)
+                if sheet.sheet_state == "visible" and any(map(any, _rows(sheet)))
+            ]
+            text = io.StringIO()
+            chosen = sheets[options.choose_part("sheet", [sheet.title for sheet in sheets], likely)]
+            rows = list(_rows(chosen))
+            width = max(map(len, rows), default=0)
+            if width * len(rows) > _MOST_CELLS:
+                raise InputError(
+                    f"The sheet spans more than {_MOST_CELLS:,} cells. Remove stray cells, or save it as CSV."
+                )
+            csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises all sorts on a damaged file.
+        raise InputError(f"The workbook cannot be read ({error!r}). Save it again, or as CSV.") from None
+    # Leading empty columns are a margin, and a cell such as #tag is a label: a sheet has no comments.
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
+    cells = Cells(
+        re.sub(rb"(?m)^,{%d}" % margin, b"", text.getvalue().encode()), ",", scanner.SPACED_COMMENTS
+    )
+    cells.unit = "Row"
+    edges = tables.read_cells(cells, options)
+    edges.format += " in an xlsx workbook"
+    return edges
+
+
+def _refuse_entities(content: bytes) -> None:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for member in archive.infolist():
+        if b"<!DOCTYPE" in archive.read(member).replace(b"\0", b""):
+            raise InputError(
+                "The workbook defines XML entities, which are not expanded. Save it again, or as CSV."
+            )
+
+
+def _rows(sheet: Any) -> Any:
+    for count, row in enumerate(sheet.iter_rows(values_only=True)):
+        if count > 2**20:
+            raise InputError("The sheet has more rows than Excel allows. Save it again, or as CSV.")
+        yield [_text(cell) for cell in row]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return "" if cell is None else re.sub(r"[\x00-\x1f]+", " ", str(cell)).strip()

@@ -1,0 +1,137 @@
+"""GraphML and GEXF, in one pass of Python's expat parser.
+
+NetworkX's readers are not used: they expand entities, know no line numbers, reject files that mix arcs
+and edges, and accept only some versions of GEXF.
+"""
+
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+from ...base.errors import InputError
+from .attributed import Attributed
+from .records import DEEPEST, Edges, Options, shown
+
+_TRUE = ("true", "1", "directed")
+
+
+def read(text: bytes, options: Options) -> Edges:
+    reader = _Reader()
+    try:
+        reader.parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"The XML is damaged: {error}. Export the network again.") from None
+    if not reader.graphs:
+        raise InputError("The network is empty: the file has no <graph>. Check that it is the right file.")
+    chosen = reader.graphs[options.choose_part("graph", reader.graph_names)]
+    chosen.defaults = reader.defaults
+    return chosen.finish(options)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.parser = expat.ParserCreate("utf-8")
+        self.parser.buffer_text = True
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.EntityDeclHandler = self.parser.SkippedEntityHandler = self._entity
+        self._text: list[str] = []
+        self.parser.CharacterDataHandler = self._text.append
+        self.graphs: list[Attributed] = []
+        self.graph_names: list[str] = []
+        self.defaults: dict[str, str] = {}
+        self._format = ""
+        self._keys: dict[tuple[str, str | None], str] = {}  # (node or edge, id) to the attribute's name.
+        self._open: list[tuple[str, dict[str, str], int]] = []
+        self._items: list[tuple[str, dict[str, str]]] = []  # The nodes and edges that are open.
+        self._arrows: list[bool] = []  # The default of each open graph.
+
+    def _fail(self, message: str) -> NoReturn:
+        raise InputError(f"Line {self.parser.CurrentLineNumber:,}: {message}")
+
+    def _entity(self, *details: Any) -> None:
+        self._fail("the file uses XML entities of its own, which are not expanded. Export it without them.")
+
+    def _start(self, tag: str, fields: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        if not self._open:
+            self._format = {"graphml": "GraphML", "gexf": "GEXF"}.get(tag, "")
+            if not self._format:
+                self._fail(
+                    f"this is a {shown(tag)} document, not GraphML or GEXF. If it is a web page, fetch the "
+                    "raw file."
+                )
+            if tag == "gexf":
+                self.defaults["weight"] = "1"
+        elif len(self._open) == DEEPEST:
+            self._fail(f"elements are nested more than {DEEPEST} deep. Export the network again.")
+        self._open.append((tag, fields, self.parser.CurrentLineNumber))
+        self._text.clear()
+        if tag == "graph":
+            if not self._arrows:
+                self.graphs.append(Attributed(self._format))
+                self.graph_names.append(fields.get("id", f"graph {len(self.graph_names)}"))
+            self._arrows.append(fields.get("edgedefault", fields.get("defaultedgetype")) in _TRUE)
+        elif tag in ("node", "edge") and self._arrows:
+            self._items.append(
+                (
+                    tag,
+                    {
+                        name: fields[name]
+                        for name in (("weight",) if tag == "edge" else ("label",))
+                        if name in fields
+                    },
+                )
+            )
+        elif tag in ("key", "attribute"):
+            kind = fields.get("for") or self._open[-2][1].get("class", "all")
+            for owner in ("node", "edge") if kind == "all" else (kind,):
+                self._keys[owner, fields.get("id")] = (
+                    fields.get("attr.name") or fields.get("title") or fields.get("id", "")
+                )
+        elif tag == "hyperedge":
+            self._fail("hyperedges join more than two vertices. Replace them by edges.")
+        elif tag in ("position", "Geometry") and self._items:
+            self._items[-1][1].update({axis: fields[axis] for axis in "xy" if axis in fields})
+        elif tag == "attvalue":
+            self._set(fields.get("for", fields.get("id")), fields.get("value", ""))
+
+    def _set(self, key: str | None, value: str) -> None:
+        if self._items:
+            owner, attributes = self._items[-1]
+            name = self._keys.get((owner, key), key or "")
+            if (
+                owner == "edge"
+                and attributes.get(name, value) != value
+                and self._open[-1][1].keys() & {"start", "timestamp"}
+            ):
+                self._fail(f"the edge's {shown(name)} changes in time. Export a static network.")
+            attributes[name] = value
+
+    def _end(self, tag: str) -> None:
+        tag, fields, line = self._open[-1]
+        text = "".join(self._text).strip()
+        self._text.clear()
+        if tag == "data" and text:
+            self._set(fields.get("key"), text)
+        elif tag == "NodeLabel" and self._items:
+            self._items[-1][1].setdefault("label", text)
+        elif (
+            tag == "default"
+            and (name := self._keys.get(("edge", self._open[-2][1].get("id"))))
+            and self._for_edges()
+        ):
+            self.defaults[name] = text
+        elif tag == "graph":
+            self._arrows.pop()
+        elif tag == "node" and self._arrows:
+            self.graphs[-1].node(line, fields.get("id"), self._items.pop()[1])
+        elif tag == "edge" and self._arrows:
+            own = fields.get("directed", fields.get("type"))
+            arrow = self._arrows[-1] if own is None else own.lower() in _TRUE
+            self.graphs[-1].edge(
+                line, fields.get("source"), fields.get("target"), arrow, self._items.pop()[1]
+            )
+        self._open.pop()
+
+    def _for_edges(self) -> bool:
+        """Whether the open <default> belongs to an attribute of edges."""
+        return not any("node" in (fields.get("for"), fields.get("class")) for _, fields, _ in self._open)

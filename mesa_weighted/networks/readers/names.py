@@ -1,0 +1,110 @@
+"""What column and attribute names mean, and which of several numeric ones is the weight."""
+
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ...base.errors import InputError
+from .records import Options, option, shown
+
+_SOURCES = "source|src|from|origin|orig|sender|exporter|ego|pre|presynaptic|von|quelle|origen|origem|origine"
+_TARGETS = (
+    "target|tgt|trg|to|destination|dest|dst|receiver|recipient|importer|alter|post|postsynaptic"
+    "|nach|ziel|destino|cible"
+)
+_AROUND = "(?:node|vertex|id|name|label|code)*"
+_WEIGHTS = re.compile(
+    "(edge|link|total)?(weights?|w|wt|wgt|values?|counts?|n|nbr|number|freq(uency)?|flows?|strength|amount|volume|duration|capacity|intensity|score|passengers|trips|gewicht|poids|peso)"
+)
+_IDS = re.compile(r"(edge|link|row)?(id|idx|index|key|no|label|name)|unnamed\d*|")
+_DATES = re.compile("t|timestamp|datetime|date|year|month|day|week|timeset|lat|lon|latitude|longitude")
+_TOTALS = re.compile(
+    r"(.*\W)?(totals?|subtotal|sum|summe|gesamt|insgesamt|totale|totaal|all)(\W.*)?|[σ∑]", re.I
+)
+_PAIRS = ("u", "v"), ("i", "j"), ("start", "end"), ("row", "col"), ("o", "d"), ("tail", "head")
+
+
+def squeezed(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def is_total(label: str) -> bool:
+    return len(label) < 80 and bool(_TOTALS.fullmatch(label))
+
+
+def is_weight(name: str) -> bool:
+    return bool(_WEIGHTS.fullmatch(squeezed(name)))
+
+
+def is_id(name: str) -> bool:
+    return bool(_IDS.fullmatch(squeezed(name)))
+
+
+def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns whose names mean source and target, if there is exactly one of each."""
+    words = list(map(squeezed, names))
+    for frame in ("(?:{})", f"{_AROUND}(?:{{}}){_AROUND}"):
+        sources, targets = (
+            [i for i, word in enumerate(words) if re.fullmatch(frame.format(kind), word)]
+            for kind in (_SOURCES, _TARGETS)
+        )
+        if len(sources) == len(targets) == 1:
+            return sources[0], targets[0]
+    return None
+
+
+def likely_ends(names: Sequence[str]) -> tuple[int, int] | None:
+    """Names that could also be labels: u and v, "Neuron 1" and "Neuron 2", from_station and to_station."""
+    words = [squeezed(name) for name in names[:100]]
+    pairs = list(_PAIRS)
+    for word in words:
+        if word.endswith(("1", "a")) and word[:-1] and not word.isdecimal():
+            pairs.append((word, word[:-1] + {"1": "2", "a": "b"}[word[-1]]))
+        for start, end in (
+            ("from", "to"),
+            ("source", "target"),
+            ("origin", "destination"),
+            ("origin", "dest"),
+            ("start", "end"),
+        ):
+            if word.startswith(start) and word != start:
+                pairs.append((word, end + word.removeprefix(start)))
+    found = {
+        (words.index(one), words.index(other)) for one, other in pairs if one in words and other in words
+    }
+    return found.pop() if len(found) == 1 else None
+
+
+def choose_weight(candidates: Sequence[str], options: Options) -> int | None:
+    """Which of the numeric columns or attributes is the weight. None if each edge counts 1."""
+    kept = [i for i, name in enumerate(candidates) if not is_id(name)]
+    named = [i for i in kept if squeezed(candidates[i]) in ("weight", "weights", "edgeweight")]
+    undated = [i for i in kept if not _DATES.fullmatch(squeezed(candidates[i]))]
+    chosen = named or undated
+    if kept and (len(chosen) != 1 or squeezed(candidates[chosen[0]]) == "time"):
+        ask_weight([candidates[i] for i in kept])
+    if ignored := [shown(candidates[i]) for i in kept if i != chosen[0]]:
+        options.notes.append(f"Did not use the numbers in {', '.join(ignored[:12])}.")
+    return chosen[0] if kept else None
+
+
+def ask_weight(candidates: Sequence[str]) -> NoReturn:
+    raise InputError(
+        f"It is not clear what the weight is: the file has {', '.join(map(shown, candidates[:12]))}. "
+        f"Choose, as in {option('weight', candidates[0][:40])}, or count each edge as 1 with weight=False "
+        "(--weight none)."
+    )
+
+
+def find(wanted: str | int, names: Sequence[str], count: int, kind: str = "column") -> int:
+    """A position, from a name in any letter case or from a number below `count`."""
+    if isinstance(wanted, str):
+        for same in (str, str.casefold):
+            matches = [i for i, name in enumerate(names) if same(name) == same(wanted.strip())]
+            if len(matches) == 1:
+                return matches[0]
+    if re.fullmatch(r"-?[0-9]{1,9}", str(wanted)) and -count <= int(wanted) < count:
+        return int(wanted) % count
+    listed = f" It has {', '.join(map(shown, names[:20]))}." if names else ""
+    positions = f" Positions run from 0 to {count - 1}." if count else ""
+    raise InputError(f"The file has no single {kind} {wanted!r}.{listed}{positions}")

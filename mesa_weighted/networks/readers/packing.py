@@ -1,0 +1,115 @@
+"""From a path to the bytes of one file, through any compression, within limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ...base.errors import InputError
+from .records import Options
+
+LARGEST = 2_000_000_000  # Bytes, before and after decompression.
+_ALWAYS_ALLOWED = 100_000_000
+_MOST_GROWTH = 200
+_MOST_LAYERS = 3
+_STREAMS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY&SY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_CLUTTER = re.compile(r"__MACOSX|\.|(readme|licen[sc]e|citation|meta\.)", re.IGNORECASE)
+DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def unpack(path: str | os.PathLike[str], options: Options) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_network needs the path of a file, not a {type(path).__name__}.")
+    try:
+        if Path(path).stat().st_size > LARGEST:
+            raise _too_large(LARGEST)
+        with Path(path).open("rb") as file:
+            content = _read(file, LARGEST)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    limit = min(LARGEST, max(_ALWAYS_ALLOWED, _MOST_GROWTH * len(content)))
+    for _ in range(_MOST_LAYERS + 1):
+        try:
+            inner = _open(content, limit, options)
+        except InputError:
+            raise
+        except DAMAGE as error:
+            raise InputError(
+                f"The archive cannot be opened ({error}). Fetch it again, or unpack it yourself."
+            ) from None
+        if inner is None:
+            return content
+        content = inner
+    raise InputError(f"The file is packed more than {_MOST_LAYERS} times over. Unpack it yourself.")
+
+
+def is_workbook(content: bytes) -> bool:
+    """Of the zip files, `unpack` leaves only workbooks unopened."""
+    return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def _open(content: bytes, limit: int, options: Options) -> bytes | None:
+    """What is inside one layer of packing, if there is one."""
+    for magic, opener in _STREAMS.items():
+        if re.match(magic, content):
+            return _read(opener(io.BytesIO(content)), limit)
+    if is_workbook(content):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if "xl/workbook.xml" in archive.namelist():
+            if sum(member.file_size for member in archive.infolist()) > limit:
+                raise _too_large(limit)
+            return None
+        if "mimetype" in archive.namelist():
+            raise InputError("OpenDocument files are not read. Save the sheet as xlsx or CSV.")
+        names = [member.filename for member in archive.infolist() if not member.filename.endswith("/")]
+        return _read(archive.open(names[_member(names, options)]), limit)
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as bundle:
+            files = [member for member in bundle if member.isfile()]
+            return _read(bundle.extractfile(files[_member([file.name for file in files], options)]), limit)
+    return None
+
+
+def _member(names: list[str], options: Options) -> int:
+    likely = [i for i, name in enumerate(names) if not any(map(_CLUTTER.match, PurePosixPath(name).parts))]
+    return options.choose_part("file", names, likely)
+
+
+def _read(stream: Any, limit: int) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(2**24):
+        if content.tell() + len(chunk) > limit:
+            raise _too_large(limit)
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _too_large(limit: int) -> InputError:
+    if limit < LARGEST:
+        return InputError(
+            f"The file unpacks to more than {limit / 1e6:,.0f} MB, over {_MOST_GROWTH} times its size. If "
+            "that is right, unpack it yourself."
+        )
+    return InputError(
+        f"The file has more than {LARGEST / 1e9:g} GB. Load it yourself, and use WeightedNetwork.from_scipy."
+    )

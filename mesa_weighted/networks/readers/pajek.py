@@ -1,0 +1,138 @@
+"""Pajek .net files, and the networks in a .paj project. An edge without a weight counts 1."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.errors import InputError
+from ..convert import coordinates
+from .listing import Listing
+from .records import Edges, Options, declared_size, distinct_labels, shown
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
+_LOOKS = {
+    "w",
+    "c",
+    "p",
+    "s",
+    "a",
+    "ap",
+    "l",
+    "lp",
+    "lr",
+    "lphi",
+    "lc",
+    "la",
+    "fos",
+    "font",
+    "h1",
+    "h2",
+    "k1",
+    "k2",
+    "a1",
+    "a2",
+}
+
+
+@dataclass
+class _Section:
+    kind: str
+    words: list[str]
+    line: int
+    rows: list[tuple[int, str]] = field(default_factory=list)
+
+
+def read(text: bytes, options: Options) -> Edges:
+    networks = _networks(text.decode())
+    if not networks:
+        raise InputError(
+            "The Pajek file has no *Vertices line, so it holds no network. Add one, as in *Vertices 20."
+        )
+    _, head, *links = networks[
+        options.choose_part("network", [" ".join(found[0].words) for found in networks])
+    ]
+    size = declared_size([*head.words, ""][0], len(text), f"Line {head.line:,}")
+    listing, arrows = Listing(size), []
+    ids = [str(number) for number in range(1, size + 1)]
+    labels, places = list(ids), {}
+    for line, row in head.rows:
+        number, *rest = _words(row)
+        vertex = listing.vertex(number, line)
+        labels[vertex], places[vertex] = [*rest, number][0].strip() or number, rest[1:3]
+    for section in links:
+        before = len(listing)
+        _read_links(section, listing, head.words[1:2])
+        arrows += [not section.kind.startswith("edges")] * (len(listing) - before)
+    if len(relations := {section.words[0] for section in links if section.rows and section.words}) > 1:
+        options.notes.append(f"Added up the {len(relations)} relations in the file.")
+    edges = listing.edges("Pajek", distinct_labels(labels, ids, options), options)
+    edges.coordinates = (
+        coordinates([places[vertex] for vertex in range(size)]) if len(places) == size else None
+    )
+    if all(section.kind == "matrix" for section in links):
+        return edges if head.words[1:] else edges.as_matrix()
+    return edges.declare(np.array(arrows, dtype=bool), options)
+
+
+def _words(row: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(row)] if '"' in row else row.split()
+
+
+def _networks(text: str) -> list[list[_Section]]:
+    """Each network as its title, its vertices and its links. Partitions and vectors are passed over."""
+    networks: list[list[_Section]] = []
+    title, section, inside = _Section("network", [], 0), _Section("", [], 0), True
+    for line, row in enumerate(map(str.strip, text.split("\n")), 1):
+        if not row or row[0] in "%#":
+            continue
+        if row[0] != "*":
+            if not section.kind or section.kind == "network":
+                raise InputError(
+                    f"Line {line:,}: {shown(row)} stands outside any section. Start it with % to skip it."
+                )
+            section.rows.append((line, row))
+            continue
+        kind, *words = _words(row[1:].replace(":", " :", 1)) or [""]
+        section = _Section(kind.lower(), words, line)
+        if section.kind == "network":
+            title, inside = section, True
+        elif section.kind == "vertices" and inside:
+            networks.append([title, section])
+        elif section.kind in _LINKS and inside and networks:
+            networks[-1].append(section)
+        elif section.kind in ("partition", "vector", "permutation", "cluster", "hierarchy"):
+            inside = False
+        elif inside and section.kind not in ("description", "end"):
+            raise InputError(
+                f"Line {line:,}: {shown(row)} is not a Pajek section, or comes before *Vertices. Correct it."
+            )
+    return networks
+
+
+def _read_links(section: _Section, listing: Listing, first_mode: list[str]) -> None:
+    if section.kind == "matrix":
+        rows = listing.vertex(first_mode[0], section.line) + 1 if first_mode else listing.size
+        columns = listing.size - rows if first_mode else rows
+        values = [(line, word) for line, row in section.rows for word in row.split()]
+        if len(values) != rows * columns:
+            raise InputError(
+                f"Line {section.line:,}: the matrix has {len(values):,} values, not {rows * columns:,}. "
+                "Correct it."
+            )
+        for position, (line, word) in enumerate(values):
+            if word != "0":
+                listing.add(position // columns, listing.size - columns + position % columns, word, line)
+        return
+    for line, row in section.rows:
+        words = _words(row)
+        if words[0].endswith(":"):  # The number of a relation.
+            words = words[1:] or [""]
+        source = listing.vertex(words[0], line)
+        if section.kind.endswith("list"):
+            for word in words[1:]:
+                listing.add(source, listing.vertex(word, line), "1", line)
+        else:
+            weighted = len(words) > 2 and words[2].lower() not in _LOOKS and not words[2].startswith("[")
+            listing.add(source, listing.vertex([*words, ""][1], line), words[2] if weighted else "1", line)

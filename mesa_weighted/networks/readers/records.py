@@ -1,0 +1,151 @@
+"""What goes into a parser, and what comes out."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...base.errors import InputError, one_of
+from ..arcs import is_symmetric
+
+MOST_VERTICES = 50_000_000
+DEEPEST = 100  # Nesting in XML and GML.
+
+
+@dataclass
+class Options:
+    """The caller's options, and the notes that the parsers take."""
+
+    columns: Sequence[str | int] | None
+    weight: str | int | bool | None
+    layout: str | None
+    header: bool | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    part: str | int | None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.columns, str):
+            self.columns = [name.strip() for name in self.columns.split(",")]
+        if self.columns is not None:
+            if not hasattr(self.columns, "__len__") or len(self.columns) not in (2, 3):
+                raise InputError(
+                    f"columns must list source, target and perhaps weight, not {self.columns!r}."
+                )
+            if len(self.columns) == 3 and self.weight is not None:
+                raise InputError("columns and weight both name the weight. Give it once.")
+        if self.weight is True:
+            raise InputError("weight takes a column's name or position, or False for none.")
+        for name, allowed in (("layout", ("edges", "matrix")), ("decimal", (".", ","))):
+            if getattr(self, name) is not None:
+                one_of(name, getattr(self, name), allowed)
+        if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(self.delimiter)):
+            raise InputError(f"delimiter must be one ASCII character, such as ';', not {self.delimiter!r}.")
+
+    def require_no_table_options(self) -> None:
+        for name in ("columns", "layout", "header", "delimiter"):
+            if getattr(self, name) is not None:
+                raise InputError(f"{name} is for tables, and this file is none. Leave it out.")
+
+    def choose_part(self, kind: str, names: Sequence[str], likely: Sequence[int] | None = None) -> int:
+        """Which of several files, sheets or networks to read. Only the `likely` ones raise a doubt."""
+        likely = range(len(names)) if likely is None else likely
+        wanted = str(self.part)
+        if self.part is None and len(likely) == 1:
+            choice = likely[0]
+        elif self.part is not None and wanted in names:
+            choice, self.part = names.index(wanted), None
+        elif wanted.isdecimal() and int(wanted) < len(names) > 1:
+            choice, self.part = int(wanted), None
+        elif len(names) == 1:
+            choice = 0  # The option may be meant for something inside this one.
+        else:
+            listed = ", ".join(f"{i}: {shown(name)}" for i, name in enumerate(names[:12])) or "none"
+            raise InputError(
+                f"The file holds {len(names)} {kind}s ({listed}). Choose one with {option('part', 'NAME')}."
+            )
+        if len(names) > 1:
+            self.notes.append(f"Took the {kind} {shown(names[choice])}, one of {len(names)}.")
+        return choice
+
+
+@dataclass
+class Edges:
+    """A file's edges as they are listed, before duplicates and direction are settled."""
+
+    format: str
+    labels: Sequence[str]
+    sources: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray
+    declared: bool | None = None
+    coordinates: np.ndarray | None = None
+    columns: dict[str, Any] = field(default_factory=dict)
+
+    def as_matrix(self) -> "Edges":
+        """For a format whose matrices say what is absent too: one that is not symmetric is directed."""
+        entries = sparse.coo_array(
+            (self.weights, (self.sources, self.targets)), shape=(len(self.labels),) * 2
+        )
+        self.declared = None if is_symmetric(entries.tocsr()) else True
+        return self
+
+    def declare(self, arrows: np.ndarray, options: Options) -> "Edges":
+        """Take the direction from a flag for each edge. Among arcs, an undirected edge runs both ways."""
+        self.declared = bool(arrows.any())
+        if self.declared and not arrows.all():
+            back = ~arrows & (self.sources != self.targets)
+            self.sources, self.targets, self.weights = (
+                np.concatenate([forward, reverse[back]])
+                for forward, reverse in (
+                    (self.sources, self.targets),
+                    (self.targets, self.sources),
+                    (self.weights,) * 2,
+                )
+            )
+            options.notes.append(
+                f"The file mixes arcs with {np.sum(~arrows):,} undirected edges, which run both ways."
+            )
+        return self
+
+
+def option(name: str, value: str) -> str:
+    """How an option is spelled in Python, and on the command line."""
+    flag = f"--{name} " if name in ("columns", "weight") else f"--read {name}="
+    python = (
+        f"({value})" if name == "columns" else value if value in ("True", "False", "NAME") else repr(value)
+    )
+    return f"{name}={python} ({flag}{value.replace(' ', '')})"
+
+
+def shown(text: str) -> str:
+    """A piece of the file, fit for a message."""
+    return repr(text if len(text) <= 40 else f"{text[:39]}…")
+
+
+def declared_size(text: str, file_size: int, where: str) -> int:
+    """A count of vertices that a header claims. It must not make a few bytes take gigabytes."""
+    if not (text.isascii() and text.isdecimal()):
+        raise InputError(f"{where}: the number of vertices should be here, not {shown(text)}. Correct it.")
+    limit = min(MOST_VERTICES, 2_000_000 + file_size)
+    if len(text) > 12 or int(text) > limit:
+        raise InputError(
+            f"{where} declares {text[:20]} vertices; the limit for a file of this size is {limit:,}."
+        )
+    return int(text)
+
+
+def distinct_labels(names: Sequence[str], ids: Sequence[str], options: Options) -> list[str]:
+    """The names, with the id added to those that several vertices share."""
+    if len(set(names)) == len(names):
+        return list(names)
+    counts = Counter(names)
+    labels = [name if counts[name] == 1 else f"{name} ({id_})" for name, id_ in zip(names, ids)]
+    options.notes.append("Some vertices share a label, so their ids were added in brackets.")
+    return labels if len(set(labels)) == len(labels) else list(ids)
