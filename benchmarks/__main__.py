@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("walk", "dashboard", "sweeps", "reading")
+NAMES = ("walk", "others", "theory", "dashboard", "sweeps", "reading")
 
 
 def main(names):

@@ -57,8 +57,8 @@ def test_a_rule_based_model_is_short_and_follows_its_hmf_curve(path):
 
 
 def test_voter_exit_probability_on_a_quenched_directed_network(engine):
-    net, count = small_network(True, size=5), 16_000
-    starts = [5 * copy + vertex for copy in range(count) for vertex in (0, 1)]
+    net, count = small_network(True, size=5), 7_000
+    starts = [5 * copy + vertex for copy in range(count) for vertex in (0, 1, 2)]
     model = mw.ReactionModel(
         rules=VOTER,
         initial={"A": starts, "B": "rest"},
@@ -69,7 +69,7 @@ def test_voter_exit_probability_on_a_quenched_directed_network(engine):
     )
     won = finished(model).by_vertex()["density_A"].to_numpy().reshape(-1, 5)
     assert (won == won[:, :1]).all()
-    assert_mean(won[:, 0], stationary(quenched_matrix(net))[:2].sum())
+    assert_mean(won[:, 0], stationary(quenched_matrix(net))[:3].sum())
 
 
 def test_voter_exit_probability_and_consensus_time_when_annealed():

@@ -1,5 +1,7 @@
 """The quenched mean field, and quasi-stationary sampling."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -53,11 +55,15 @@ def test_qmf_is_hmf_on_a_regular_graph_and_has_the_spectral_threshold():
 
 
 def exact_distribution(picks, rules, states):
-    """The leading left eigenvector of the master equation without its absorbing state, by active vertices."""
+    """The leading left eigenvector of the master equation while the spreader is present, by active vertices."""
     configurations, rates = generator(picks, rules, states)
-    values, vectors = np.linalg.eig(rates.toarray()[1:, 1:].T)
+    alive = [states[1] in configuration for configuration in configurations]
+    values, vectors = np.linalg.eig(rates.toarray()[alive][:, alive].T)
     vector = vectors[:, values.real.argmax()].real
-    active = [len(picks) - configuration.count(states[0]) for configuration in configurations[1:]]
+    active = [
+        len(picks) - configuration.count(states[0])
+        for configuration in itertools.compress(configurations, alive)
+    ]
     return np.bincount(active, vector / vector.sum())[1:], -1 / values.real.max()
 
 

@@ -135,7 +135,7 @@ def test_threads_steps_and_looking_do_not_change_the_result(scheduler):
 def test_counters_pass_32_bits():
     walk = mw.RandomWalk(network=nx.path_graph(2), walkers=2, dt=10, rng=1)
     walk._visits.ledger.cells["visits"] += 2**32 - 5
-    walk._t = walk._step_end = 10**10
+    walk._t = walk._step_end = 10**10  # As if that many hops had filled the counters.
     walk.step()
     assert walk._visits.arrivals().sum() == 2 * (2**32 - 5) + 22
     assert walk.first_passage == 10**10 + 1

@@ -72,6 +72,10 @@ SAVED = {
     "duplicates": ROWS.replace("Zoë,2", "Zoë,1\nC#,Zoë,1"),
     "decomposed accent": ROWS.replace("Zoë,NA", "Zoe\u0308,NA"),
     "matrix": ",NA,007,C#,Zoë\n" + GRID,
+    "matrix with capitals above": ",na,007,c#,ZOË\n" + GRID,
+    "sheet beside a read-me": writers.workbook(
+        Notes=[("By", "us")], s=[(*e, w) for e, w in EXPECTED.items()]
+    ),
     "matrix with a corner": "from \\ to,NA,007,C#,Zoë\n" + GRID,
     "matrix with a title": "Calls in 2020\n\n,NA,007,C#,Zoë\n" + GRID + "Source: us\n",
     "matrix with blanks": ",NA,007,C#,Zoë\n" + GRID.replace(",0,", ",,").replace(",0,", ",N/A,"),

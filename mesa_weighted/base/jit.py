@@ -1,4 +1,4 @@
-"""How functions are compiled, and the two machine instructions that Numba does not expose."""
+"""How functions are compiled, and the machine instructions that Numba does not expose."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,6 +39,29 @@ def high_product(context: Any, left: Any, right: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
     return types.uint64(types.uint64, types.uint64), generate
+
+
+@intrinsic
+def lowest_bit(context: Any, word: Any) -> Any:
+    """The position of the lowest bit that is set in a uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), generate
+
+
+@intrinsic
+def flag(context: Any, condition: Any) -> Any:
+    """A condition as a uint64 that is 0 or 1, hidden from the compiler so that it cannot become a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        return builder.asm(
+            ir.FunctionType(word, [word]), "", "=r,0", [builder.zext(arguments[0], word)], False
+        )
+
+    return types.uint64(types.boolean), generate
 
 
 @intrinsic

@@ -41,7 +41,28 @@ def uniform(stream: np.ndarray) -> np.float64:
     return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
 
 
+def _ziggurat() -> tuple[np.ndarray, np.ndarray]:
+    """The widths and floors of 256 layers of equal area under exp(-x), from the base upwards."""
+    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0]), np.exp(-np.array([*widths, 0.0]))
+
+
+_TAIL = 7.69711747013104972  # Where the base layer's tail begins, so that the top layer ends at exp(0).
+_WIDTHS, _FLOORS = _ziggurat()
+
+
 @inline
 def exponential(stream: np.ndarray) -> float:
-    """An exponential waiting time with mean 1."""
-    return -math.log(1.0 - uniform(stream))
+    """An exponential waiting time with mean 1, by the ziggurat of Marsaglia and Tsang (2000)."""
+    while True:
+        word = bits(stream)
+        layer = word & np.uint64(255)
+        x = np.int64(word >> np.uint64(11)) * 2.0**-53 * _WIDTHS[layer]
+        if x < _WIDTHS[layer + np.uint64(1)]:
+            return x
+        if layer == 0:
+            return _TAIL - math.log(1.0 - uniform(stream))
+        if _FLOORS[layer] + uniform(stream) * (_FLOORS[layer + np.uint64(1)] - _FLOORS[layer]) < math.exp(-x):
+            return x

@@ -38,7 +38,7 @@ def info(
         "edges": f"{found['edges']:,} {'directed' if found['directed'] else 'undirected'}",
         "self-loops": f"{found['self_loops']:,} (not counted in edges or weight)",
         "total weight": f"{found['total_weight']:,.10g}",
-        "components": f"{found['components']:,}; the largest {strongly}connected one has {largest:,} vertices",
+        "components": f"{found['components']:,}; the largest {strongly}connected has {largest:,} vertices",
         "θ in w ∝ (k k')^θ": "cannot be fitted" if math.isnan(found["theta"]) else fit,
     }
     console.say()

@@ -46,9 +46,9 @@ def set_state(actors: Actors, vertex: int, new: int) -> bool:
     base = np.int64(actors.buckets[np.uint64(vertex)]) * len(actors.counts) if len(actors.buckets) else 0
     regroup(actors.groups, vertex, base + old, base + new)
     actors.states[np.uint64(vertex)] = new
-    actors.counts[old] -= 1
-    actors.counts[new] += 1
-    return actors.counts[old] <= 1
+    actors.counts[np.uint64(old)] -= 1
+    actors.counts[np.uint64(new)] += 1
+    return actors.counts[np.uint64(old)] <= 1
 
 
 @hot

@@ -24,6 +24,7 @@ class Reactions(NamedTuple):
     first_rule: np.ndarray  # Where each state's rules start.
     alone: np.ndarray  # Each state's total rate of spontaneous rules,
     paired: np.ndarray  # and of pair rules.
+    vital: np.ndarray  # Whether a state's spontaneous rules keep the run going.
 
 
 class Groups(NamedTuple):
@@ -51,7 +52,9 @@ def reactions(rules: Rules) -> Reactions:
         np.bincount(table["actor"], table["rate"] * kind, count).astype(float)
         for kind in (table["partner"] < 0, table["partner"] >= 0)
     )
-    return Reactions(table, np.searchsorted(table["actor"], np.arange(count + 1)), alone, paired)
+    return Reactions(
+        table, np.searchsorted(table["actor"], np.arange(count + 1)), alone, paired, np.full(count, True)
+    )
 
 
 @jit
@@ -84,16 +87,16 @@ def pick(groups: Groups, group: int, stream: np.ndarray) -> np.int64:
 def regroup(groups: Groups, vertex: int, old: int, new: int) -> None:
     """Pass a vertex across each boundary between two groups, trading places with the member there."""
     order, where, bounds = groups
-    position = np.uint64(where[np.uint64(vertex)])
-    rising = int(new > old)
+    position, rising = np.uint64(where[np.uint64(vertex)]), int(new > old)
     while old != new:
-        edge = np.uint64(bounds[old + rising] - rising)
-        bounds[old + rising] += 1 - 2 * rising
-        other = order[edge] if edge != position else np.int32(vertex)
+        boundary = np.uint64(old + rising)
+        edge = np.uint64(bounds[boundary] - rising)
+        bounds[boundary] += 1 - 2 * rising
+        other = order[edge]
         order[position], where[np.uint64(other)] = other, position
-        position = edge
+        order[edge], position = vertex, edge
         old += 2 * rising - 1
-    order[position], where[np.uint64(vertex)] = vertex, position
+    where[np.uint64(vertex)] = position
 
 
 @inline
@@ -101,8 +104,11 @@ def can_react(table: Reactions, counts: np.ndarray) -> bool:
     """Whether some rule still has the particles it needs, wherever they are."""
     for position in range(len(table.rules)):
         rule = table.rules[position]
-        if counts[rule.actor] > 0 and (
-            rule.partner < 0 or counts[rule.partner] > (rule.partner == rule.actor)
-        ):
+        able = (
+            table.vital[rule.actor]
+            if rule.partner < 0
+            else counts[rule.partner] > (rule.partner == rule.actor)
+        )
+        if able and counts[rule.actor] > 0:
             return True
     return False

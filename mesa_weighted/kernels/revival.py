@@ -16,6 +16,7 @@ from ..schedulers.alias import Table
 from ..schedulers.rewiring import Wiring
 from .attempts import Actors, attempt, set_state
 from .groups import Reactions
+from .groups import size as group_size
 
 _FORGETTING = 4
 LOOKS, REVIVALS, WORK, STORED = range(4)
@@ -48,7 +49,7 @@ def sample(
 ) -> bool:
     """Count the active vertices at regular intervals, until `looks` or `work` is reached in the tally.
 
-    Return False if the process is absorbed in a state other than "every vertex is `quiet`".
+    Return False if the process stops with a vital state still present: that is another absorbing state.
     """
     size = len(actors.states)
     while past.tally[LOOKS] < looks and past.tally[WORK] < work:
@@ -62,8 +63,12 @@ def sample(
         past.tally[WORK] += outcome.work + 1
         past.until_look[0] -= outcome.elapsed
         if outcome.absorbed:
-            if actors.counts[quiet] < size:
-                return False
+            for group in range(len(actors.group_rates)):
+                state = group % len(actors.counts)
+                while state != quiet and group_size(actors.groups, group):
+                    if table.vital[state]:
+                        return False
+                    set_state(actors, actors.groups.order[actors.groups.bounds[group]], quiet)
             past.tally[REVIVALS] += 1
             recent = min(past.tally[STORED] // _FORGETTING + 1, len(past.lengths))
             entry = (past.tally[STORED] - 1 - below(stream, recent)) % len(past.lengths)

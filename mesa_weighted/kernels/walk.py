@@ -12,20 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import high_product, hot, inline, jit, prefetch
+from ..base.jit import high_product, hot, inline, jit, lowest_bit, prefetch
 from ..base.random import INCREMENT, mix
 from ..schedulers.alias import Table, draw
 from ..schedulers.rewiring import Wiring, refresh, rewire
 
 LANES = 32
 CELL = np.dtype(
-    # The vertex's alias row; one bit for each lane that has been here; arrivals, modulo 2³².
+    # The vertex's alias row; one bit for each lane that has been here; recent arrivals.
     [("start", np.uint32), ("count", np.uint32), ("seen", np.uint32), ("visits", np.uint32)],
     align=True,
 )
 TIMES = np.dtype([("total", np.float64), ("squares", np.float64)], align=True)
-_BUFFER = 2048  # First visits that are noted before they are booked.
-_ONE = np.uint64(1)
+_ROUNDS = 64  # Hops of a block between two bookings.
+# One array holds a block's working values, so that the loops need few registers. These are its parts.
+_KEYS, _LANE, _PLACE, _BIT, _WORDS, _SLOTS, _FRESH = range(0, 7 * LANES, LANES)
+u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 
 class Ledger(NamedTuple):
@@ -39,7 +41,6 @@ class Ledger(NamedTuple):
     classes: np.ndarray  # [vertex]
     cells: np.ndarray  # [block, vertex]
     times: np.ndarray  # [block, vertex]: first-passage times, summed over the lanes.
-    carries: np.ndarray  # [block, vertex]: how often `visits` has wrapped round.
 
 
 @hot
@@ -65,14 +66,12 @@ def _book(ledger: Ledger, block: int, lane: int, vertex: int, t: int) -> None:
 
 
 @inline
-def _arrive(cells: np.ndarray, carries: np.ndarray, vertex: np.uint64, bit: np.uint32) -> bool:
-    """Count an arrival, and return whether it is the lane's first."""
+def _arrive(cells: np.ndarray, vertex: np.uint64, bit: np.uint64) -> np.uint64:
+    """Count an arrival. Return the lane's bit if it is the first, and otherwise 0."""
     cell = cells[vertex]
-    seen, visits = cell.seen, np.uint32(cell.visits + _ONE)
-    cell.seen, cell.visits = seen | bit, visits
-    if visits == 0:
-        carries[vertex] += 1
-    return (seen & bit) == 0
+    seen = u(cell.seen)
+    cell.seen, cell.visits = seen | bit, cell.visits + u(1)
+    return bit & ~seen
 
 
 @jit
@@ -84,93 +83,120 @@ def hop(
     With `retire`, a walker that has seen every vertex stands still.
     """
     made = 0
-    lanes = np.empty(LANES, dtype=np.int64)
-    work = np.empty((6, LANES), dtype=np.uint64)
-    firsts = np.empty(_BUFFER + LANES, dtype=np.uint64)
+    work = np.empty(_FRESH + _ROUNDS, dtype=np.uint64)
+    path, firsts = (
+        np.empty((_ROUNDS + 1) * LANES, dtype=np.uint32),
+        np.empty(_ROUNDS * LANES, dtype=np.uint32),
+    )
     for block in range(first_block, end_block):
         count = 0
         for walker in range(block * LANES, min((block + 1) * LANES, len(ledger.positions))):
-            lanes[count] = walker % LANES
+            path[count], work[_KEYS + count] = ledger.positions[walker], ledger.keys[walker]
+            work[_LANE + count], work[_BIT + count] = walker % LANES, 1 << walker % LANES
+            work[_PLACE + walker % LANES] = count
             count += not (retire and ledger.found[walker] == len(ledger.classes))
-        if count:
-            _hop_block(ledger, table, block, lanes[:count], t, hops, work, firsts)
-            made += (
-                max(count, min(4, len(ledger.positions))) * hops
-            )  # With fewer lanes, a round is no quicker.
+        for start in range(t, t + hops if count else t, _ROUNDS):
+            rounds = min(_ROUNDS, t + hops - start)
+            _rounds(ledger.cells[block], table, work, path, count, start, rounds)
+            _book_all(ledger, block, work, path, firsts, start, rounds)
+            for i in range(count):
+                path[i] = path[rounds * LANES + i]
+        for i in range(count):
+            ledger.positions[block * LANES + np.int64(work[_LANE + i])] = path[i]
+        if count:  # With fewer than four lanes, a round is no quicker.
+            made += max(count, min(4, len(ledger.positions))) * hops
     return made
 
 
 @hot
-def _hop_block(
-    ledger: Ledger,
+def _rounds(
+    cells: np.ndarray,
     table: Table,
-    block: int,
-    lanes: np.ndarray,
-    t: int,
-    hops: int,
     work: np.ndarray,
-    firsts: np.ndarray,
+    path: np.ndarray,
+    count: int,
+    t: int,
+    rounds: int,
 ) -> None:
-    cells, carries, entries = ledger.cells[block], ledger.carries[block], table.entries
-    positions, keys, words, slots, bits, tags = work[0], work[1], work[2], work[3], work[4], work[5]
-    count, annealed = np.uint64(len(lanes)), len(table.row_of) > 0
-    for i in range(count):
-        positions[i] = ledger.positions[block * LANES + lanes[i]]
-        keys[i] = ledger.keys[block * LANES + lanes[i]]
-        bits[i], tags[i] = 1 << lanes[i], lanes[i] << 32
-    noted = np.uint64(0)
-    for step in range(hops + 1):
-        counter = np.uint64(2 * (t + step) + 1) * INCREMENT
-        for i in range(count):
-            words[i] = mix(keys[i] + counter)
-        for i in range(count):
-            vertex = positions[i]
-            cell = cells[vertex]
-            slots[i] = cell.start + high_product(words[i], np.uint64(cell.count))
-            words[i] *= cell.count
-            prefetch(entries, slots[i])
-            if step:  # A first visit is noted without a branch, as step, lane and vertex in one word.
-                firsts[noted] = np.uint64(step << 37) | tags[i] | vertex
-                noted += np.uint64(_arrive(cells, carries, vertex, np.uint32(bits[i])))
-        if noted >= _BUFFER or step == hops:
-            _book_all(ledger, block, firsts[:noted], t)
-            noted = np.uint64(0)
-        if step == hops:
-            break
-        for i in range(count):
-            entry = entries[slots[i]]
+    """Fill the next rows of `path`, and mark the first visits in them.
+
+    No store here has an address that depends on a load which may miss the cache. Many processors hold back
+    all later loads until such an address is known, and the lanes would wait for each other after all.
+    """
+    entries, annealed, lanes = table.entries, len(table.row_of) > 0, u(count)
+    _aim(cells, entries, work, path, lanes, u(0), t, False)
+    for step in range(rounds):
+        there = u((step + 1) * LANES)
+        for i in range(lanes):
+            entry = entries[work[u(_SLOTS) + i]]
             near, far = entry.near, entry.far
-            positions[i] = near if words[i] < entry.threshold else far
+            path[there + i] = outcome = near if work[u(_WORDS) + i] < entry.threshold else far
             if not annealed:
-                prefetch(cells, positions[i])
+                prefetch(cells, u(outcome))
         if annealed:
-            for i in range(count):
-                first = table.first_member[positions[i]]
-                size = np.uint64(table.first_member[positions[i] + _ONE] - first)
-                slots[i] = np.uint64(first) + high_product(mix(keys[i] + counter + INCREMENT), size)
-            for i in range(count):
-                positions[i] = table.members[slots[i]]
-                prefetch(cells, positions[i])
-    for i in range(count):
-        ledger.positions[block * LANES + lanes[i]] = positions[i]
+            counter = u(2 * (t + step) + 2) * INCREMENT
+            for i in range(lanes):
+                first = table.first_member[u(path[there + i])]
+                size = u(table.first_member[u(path[there + i]) + u(1)] - first)
+                slot = u(first) + high_product(mix(work[u(_KEYS) + i] + counter), size)
+                prefetch(table.members, slot)
+                work[u(_SLOTS) + i] = slot
+            for i in range(lanes):
+                path[there + i] = outcome = u(table.members[work[u(_SLOTS) + i]])
+                prefetch(cells, outcome)
+        work[_FRESH + step] = _aim(cells, entries, work, path, lanes, there, t + step + 1, True)
+
+
+@inline
+def _aim(
+    cells: np.ndarray,
+    entries: np.ndarray,
+    work: np.ndarray,
+    path: np.ndarray,
+    lanes: np.uint64,
+    here: np.uint64,
+    t: int,
+    arriving: bool,
+) -> np.uint64:
+    """Choose each lane's alias entry for the hop after time t. Return the lanes on a first visit."""
+    counter, fresh = u(2 * t + 1) * INCREMENT, u(0)
+    for i in range(u(LANES) if lanes > 4 else lanes):  # A fixed length lets this be vectorised.
+        work[u(_WORDS) + i] = mix(work[u(_KEYS) + i] + counter)
+    for i in range(lanes):
+        vertex, word = u(path[here + i]), work[u(_WORDS) + i]
+        cell = cells[vertex]
+        size = u(cell.count)
+        slot = cell.start + high_product(word, size)
+        prefetch(entries, slot)
+        work[u(_WORDS) + i], work[u(_SLOTS) + i] = word * size, slot
+        if arriving:
+            fresh |= _arrive(cells, vertex, work[u(_BIT) + i])
+    return fresh
 
 
 @hot
-def _book_all(ledger: Ledger, block: int, firsts: np.ndarray, t: int) -> None:
-    times, low = ledger.times[block], np.uint64(2**32 - 1)
-    for i in range(len(firsts)):
-        ahead = firsts[min(i + 24, len(firsts) - 1)] & low
-        prefetch(times, ahead)
-        prefetch(ledger.classes, ahead)
-        step, lane = np.int64(firsts[i] >> np.uint64(37)), (firsts[i] >> np.uint64(32)) & np.uint64(LANES - 1)
-        _book(ledger, block, lane, firsts[i] & low, t + step)
+def _book_all(
+    ledger: Ledger, block: int, work: np.ndarray, path: np.ndarray, firsts: np.ndarray, t: int, rounds: int
+) -> None:
+    """Enter the first visits that `_rounds` has marked."""
+    times, count = ledger.times[block], 0
+    for step in range(rounds):
+        fresh = work[_FRESH + step]
+        while fresh:
+            firsts[count] = place = u((step + 1) * LANES) + work[u(_PLACE) + lowest_bit(fresh)]
+            prefetch(times, u(path[place]))
+            prefetch(ledger.classes, u(path[place]))
+            fresh, count = fresh & (fresh - u(1)), count + 1
+    for place in firsts[:count]:
+        lane = work[u(_LANE) + place % u(LANES)]
+        _book(ledger, block, lane, u(path[place]), t + np.int64(place) // LANES)
 
 
 @inline
 def _visit(ledger: Ledger, walker: int, vertex: int, t: int) -> None:
     block, lane = walker // LANES, walker % LANES
     ledger.positions[walker] = vertex
-    if _arrive(ledger.cells[block], ledger.carries[block], np.uint64(vertex), np.uint32(1 << lane)):
+    if _arrive(ledger.cells[block], u(vertex), u(1 << lane)):
         _book(ledger, block, lane, vertex, t)
 
 

@@ -1,6 +1,6 @@
-"""The compiled engine of reaction models: it prepares the two loops' arrays and picks the quicker loop.
+"""The compiled engine of reaction models: it prepares the loops' arrays and picks the quickest loop.
 
-Both loops sample the same Markov process, so switching between them, on the evidence of the slice just
+All of them sample the same Markov process, so switching between them, on the evidence of the slice just
 run, changes nothing but the time taken.
 """
 
@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..kernels import attempts, events
+from ..kernels import attempts, batches, events
 from ..kernels.groups import Outcome, partition
 from ..schedulers import Partners
 from ..theory.mean_field import activities
@@ -55,24 +55,18 @@ class CompiledReactions:
             spent = outcome.work * _UPDATE_COST + self._set_up
             self._mostly_null = min(before, self._attempt_rate()) * outcome.elapsed > spent
             return outcome, spent * ATTEMPT_COST
+        loop = self.actors, population.table, partners.table
         if partners.swap_rate:
             limit = max(int(work / SWAP_COST), 1)
-        else:  # Look up soon enough to notice that the attempts are failing.
-            limit = min(limit, 100_000 + int(self._set_up))
-        wires = partners.wires if partners.swap_rate else None
-        outcome = attempts.attempt(
-            self.actors,
-            population.table,
-            partners.table,
-            wires,
-            partners.swap_rate,
-            self.stream,
-            duration,
-            limit,
-        )
-        if outcome.work > 1_000 and not partners.swap_rate:
+            outcome = attempts.attempt(
+                *loop, partners.wires, partners.swap_rate, self.stream, duration, limit
+            )
+            return outcome, outcome.work * SWAP_COST
+        # Look up soon enough to notice that the attempts are failing.
+        outcome = batches.run(*loop, self.stream, duration, min(limit, 100_000 + int(self._set_up)))
+        if outcome.work > 1_000:
             self._mostly_null = outcome.work > 3 * _UPDATE_COST * self._fan_out * (outcome.changes + 1)
-        return outcome, outcome.work * (SWAP_COST if partners.swap_rate else ATTEMPT_COST)
+        return outcome, outcome.work * ATTEMPT_COST
 
     def _attempt_rate(self) -> float:
         return float(np.diff(self.actors.groups.bounds) @ self.actors.group_rates)

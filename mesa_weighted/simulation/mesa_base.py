@@ -39,5 +39,6 @@ class Model(mesa.Model):
         # ends by itself: the absorbing state, or the first-passage time. Only that caller sees one step more.
         if not self.running and not hasattr(self.datacollector, "_collection_steps"):
             frame = inspect.currentframe()
-            if frame and frame.f_back and frame.f_back.f_globals.get("__name__") == "mesa.batchrunner":
-                self.steps += 1
+            caller = frame.f_back if frame else None
+            if caller and caller.f_globals.get("__name__") == "mesa.batchrunner":
+                self.steps += self.steps <= caller.f_locals.get("max_steps", self.steps)

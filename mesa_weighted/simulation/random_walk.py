@@ -130,6 +130,7 @@ class RandomWalk(DiffusiveModel):
         cost = self._count * (AGENT_COST if by_agents else ATTEMPT_COST if swaps else 1) + swaps * SWAP_COST
         affordable = min(SLICE, self._work_limit - self._work) / cost
         hops = 1 if self._rewired else int(min(end - self._t, max(affordable, 1)))
+        self._visits.make_room(self._t, hops)
         if by_agents:
             self._step_agents(hops)
         elif swaps:

@@ -37,11 +37,22 @@ def quiet_state(model: ReactionModel) -> int:
     return found[0]
 
 
+def _vital(model: ReactionModel, quiet: int) -> np.ndarray:
+    """The states that take part in a pair rule, or can turn into one that does.
+
+    Without any of them the activity is over, though the R of SIRS may still be fading. Waiting for that would
+    let the remembered past fill up with configurations that can never spread again.
+    """
+    rules, vital = model._rules.active, np.zeros(len(model._rules.states), dtype=np.bool_)
+    vital[[state for rule in rules if rule.is_pair for state in rule[:2] if state != quiet]] = True
+    for _ in vital:
+        vital[[rule.actor for rule in rules if vital[rule.actor_after] and rule.actor != quiet]] = True
+    return vital if vital.any() else np.arange(len(vital)) != quiet
+
+
 def survive(model: ReactionModel, time: float | None, stop: Callable[[], bool]) -> Survival:
     """Warm up for a third of `time`, then sample for `time`. This uses the model up."""
     quiet, size, engine = quiet_state(model), len(model.network), model._compiled_engine()
-    if model.absorbed_at is not None:
-        raise InputError("The model starts in an absorbing state. Start it with some active vertices.")
     kept = int(np.clip(2e7 // size, 20, 2_000))
     past = revival.Past(
         np.zeros(kept, dtype=np.int64),
@@ -50,7 +61,9 @@ def survive(model: ReactionModel, time: float | None, stop: Callable[[], bool]) 
         np.zeros(4, dtype=np.int64),
         np.zeros(1),
     )
-    table, partners = model._population.table, engine.partners
+    table, partners = model._population.table._replace(vital=_vital(model, quiet)), engine.partners
+    if model.absorbed_at is not None or not can_react(table, model._population.counts):
+        raise InputError("The model starts in an absorbing state. Start it with some active vertices.")
     lifetime = 1 / (table.alone[table.alone > 0].min() if table.alone.any() else table.paired.max())
     interval = min(lifetime / 4, (time or math.inf) / 300)
     arguments = (

@@ -1,6 +1,6 @@
 """The walkers' visits, and the statistics that follow from them. Both engines write here."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,21 +31,27 @@ class Visits:
             classes=classes.of.astype(np.uint16 if len(classes) <= 2**16 else np.uint32),
             cells=np.zeros((blocks, size), dtype=CELL),
             times=np.zeros((blocks, size), dtype=TIMES),
-            carries=np.zeros((blocks, size), dtype=np.uint32),
         )
+        self._earlier: Any = 0  # Arrivals that were moved out of the cells' 32-bit counters,
+        self._moved_at = 0.0  # and when.
         block, lane = np.divmod(np.arange(walkers), LANES)
         np.bitwise_or.at(self.ledger.cells["seen"], (block, starts), (1 << lane).astype(np.uint32))
         np.add.at(self.ledger.cells["visits"], (block, starts), 1)
 
     @staticmethod
     def require_memory(classes: DegreeClasses, walkers: int) -> None:
-        size = -(-walkers // LANES) * len(classes.of) * 36 + walkers * (16 * len(classes) + 40)
+        size = -(-walkers // LANES) * len(classes.of) * 32 + walkers * (16 * len(classes) + 40)
         memory.require(size, f"Recording the visits of {walkers:,} walkers", "Use fewer walkers in each run.")
 
     def arrivals(self) -> np.ndarray:
         """How often each vertex has been stood on, by all walkers together, the starts included."""
-        low = self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)
-        return low + (self.ledger.carries.sum(axis=0, dtype=np.int64) << 32)
+        return self._earlier + self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)
+
+    def make_room(self, t: float, hops: int) -> None:
+        """Empty the counters if these hops could overflow one."""
+        if (t + hops + 1 - self._moved_at) * LANES >= 2**32:
+            self._earlier, self._moved_at = self.arrivals(), t
+            self.ledger.cells["visits"] = 0
 
     def visitors(self) -> np.ndarray:
         """How many walkers have been on each vertex."""

@@ -63,7 +63,7 @@ class Cells:
         texts = text.split("\0")[:-1]
         if text.isascii() and "\0 " not in f"\0{text}":
             return texts
-        return [unicodedata.normalize("NFC", cell.strip()) for cell in texts]
+        return [unicodedata.normalize("NFC", cell.strip().replace("\xa0", " ")) for cell in texts]
 
     def factorized(self, cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """A number for each cell, and the distinct texts in order of appearance."""

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from ...base.errors import InputError
@@ -28,11 +29,7 @@ def read(content: bytes, options: Options) -> Edges:
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
             for sheet in sheets:
                 sheet.reset_dimensions()  # Some programs write wrong ones.
-            likely = [
-                i
-                for i, sheet in enumerate(sheets)
-                if sheet.sheet_state == "visible" and any(map(any, _rows(sheet)))
-            ]
+            likely = [i for i, sheet in enumerate(sheets) if _holds_a_table(sheet)]
             text = io.StringIO()
             chosen = sheets[options.choose_part("sheet", [sheet.title for sheet in sheets], likely)]
             rows = list(_rows(chosen))
@@ -57,6 +54,12 @@ def read(content: bytes, options: Options) -> Edges:
     return edges
 
 
+def _holds_a_table(sheet: Any) -> bool:
+    if sheet.sheet_state != "visible" or re.fullmatch(r"read ?me|notes?|about|metadata", sheet.title, re.I):
+        return False
+    return any(sum(map(bool, row)) > 1 for row in _rows(sheet))
+
+
 def _refuse_entities(content: bytes) -> None:
     archive = zipfile.ZipFile(io.BytesIO(content))
     for member in archive.infolist():
@@ -66,7 +69,7 @@ def _refuse_entities(content: bytes) -> None:
             )
 
 
-def _rows(sheet: Any) -> Any:
+def _rows(sheet: Any) -> Iterator[list[str]]:
     for count, row in enumerate(sheet.iter_rows(values_only=True)):
         if count > 2**20:
             raise InputError("The sheet has more rows than Excel allows. Save it again, or as CSV.")

@@ -61,10 +61,12 @@ def _labelled(cells: Cells, rows: np.ndarray, forced: bool) -> Shape | None:
     if len(body) < 2 or not _numeric(cells, body, 1):
         return None
     beside = cells.column(body, 0)
-    no_corner = (
-        len(head) == cells.used[body].max() - 1 == cells.widths[rows[0]] and head[0] != ""
-    )  # As R writes it.
+    # R leaves out the corner cell.
+    no_corner = len(head) == cells.used[body].max() - 1 == cells.widths[rows[0]] and head[0] != ""
     above = head if no_corner else head[1:]
+    spellings = {label.casefold(): label for label in beside}
+    if len(spellings) == len(beside) and len({label.casefold() for label in above}) == len(above):
+        above = [spellings.get(label.casefold(), label) for label in above]
     cornered = no_corner or not is_number(head[0])
     if len(above) == len(beside) and (no_corner or not head[0]) and _renamed_by_r(above, beside):
         above = beside

@@ -1,0 +1,201 @@
+"""Reaction attempts in batches, for large populations.
+
+One attempt at a time is a chain of cache misses: the actor, its alias row, the entry, the partner. Here the
+attempts of a batch are drawn first, so those loads overlap, and are then carried out in order. That needs
+rates that stay fixed during the batch. So an actor is drawn not from its group but from a window of the
+order, wide enough to hold the group whatever the batch does to it; if the vertex there is not in the group
+when its turn comes, the attempt is null. This is thinning, and exact.
+
+At a fixed rate the attempts need no times of their own: a batch lasts a Gamma-distributed time, and its
+attempts lie uniformly within it.
+"""
+
+import math
+
+import numpy as np
+
+from ..base.jit import flag, high_product, hot, inline, jit, prefetch
+from ..base.random import INCREMENT, exponential, mix, uniform
+from ..schedulers.alias import Table, draw, member
+from .attempts import Actors, attempt, set_state, total_rate
+from .groups import Outcome, Reactions, can_react
+
+_BATCH = 32
+_MARGIN = 2 * _BATCH  # An attempt moves a boundary between groups by two places at most.
+_WORTH = 1.8  # Batches are used while the windows raise the rate by less than this factor.
+_CHANNEL = np.dtype([("start", np.uint64), ("size", np.uint64), ("rule", np.uint64), ("cap", np.float64)])
+# The parts of the array that holds a batch. The first four start as random words.
+_WAIT, _CHOICE, _PLACE, _WORD, _CHOSEN, _ACTOR, _PARTNER, _END = (np.uint64(i * _BATCH) for i in range(8))
+u = np.uint64  # An unsigned index spares Numba's test for negative ones.
+
+
+@jit
+def run(
+    actors: Actors, table: Reactions, partners: Table, stream: np.ndarray, duration: float, limit: int
+) -> Outcome:
+    """Like `attempts.attempt` on edges that stay put. It falls back on that while populations are small."""
+    most = len(table.rules) * max(len(actors.caps), 1)
+    channels, sums, drawn = np.empty(most, _CHANNEL), np.empty(most + 1), np.empty(_END, np.uint64)
+    return _run(actors, table, partners, stream, duration, limit, channels, sums, drawn)
+
+
+@hot
+def _run(
+    actors: Actors,
+    table: Reactions,
+    partners: Table,
+    stream: np.ndarray,
+    duration: float,
+    limit: int,
+    channels: np.ndarray,
+    sums: np.ndarray,
+    drawn: np.ndarray,
+) -> Outcome:
+    elapsed, work, changes, absorbed = 0.0, 0, 0, False
+    # The last change was the `rank`-th of `among` uniform moments in a span of time.
+    since, span, rank, among = -1.0, 0.0, 0, 0
+    while elapsed < duration and work < limit and not absorbed:
+        count, left = _open_channels(actors, table, channels, sums), duration - elapsed
+        if sums[count] < _WORTH * total_rate(actors):
+            length = _draw_batch(actors, partners, channels[:count], sums, drawn, stream)
+            if length < left:
+                attempts, inside = _BATCH, _BATCH - 1  # The last one marks the end of the span.
+            else:
+                attempts = inside = _binomial(stream, _BATCH - 1, left / length)
+            made, last, absorbed = _carry_out(actors, table, partners, channels, drawn, stream, attempts)
+            if made:
+                since, span, rank, among = elapsed, min(length, left), last + 1, inside
+            work += attempts
+        else:
+            length, last_change, tried, made, absorbed = attempt(
+                actors, table, partners, None, 0.0, stream, left, 16 * _BATCH
+            )
+            if made:
+                since, span = elapsed + last_change, 0.0
+            work += tried
+        elapsed, changes = elapsed + length if length < left else duration, changes + made
+    if span > 0:
+        before = _gamma(stream, rank)
+        since += span * before / (before + _gamma(stream, among + 1 - rank))
+    return Outcome(since if absorbed else elapsed, since, work, changes, absorbed)
+
+
+@inline
+def _gamma(stream: np.ndarray, shape: int) -> float:
+    total = 0.0
+    for _ in range(shape):
+        total += exponential(stream)
+    return total
+
+
+@inline
+def _binomial(stream: np.ndarray, trials: int, chance: float) -> int:
+    successes = 0
+    for _ in range(trials):
+        successes += uniform(stream) < chance
+    return successes
+
+
+@inline
+def _open_channels(actors: Actors, table: Reactions, channels: np.ndarray, sums: np.ndarray) -> int:
+    """A channel is one rule in one bucket. Fill in their windows and cumulative rates; return how many."""
+    bounds, states, count = actors.groups.bounds, len(actors.counts), 0
+    sums[0] = 0.0
+    for bucket in range(max(len(actors.caps), 1)):
+        low, high = bounds[bucket * states], bounds[(bucket + 1) * states]
+        for position in range(len(table.rules) if high > low else 0):
+            rule, channel = table.rules[position], channels[count]
+            start = max(bounds[bucket * states + rule.actor] - _MARGIN, low)
+            size = min(bounds[bucket * states + rule.actor + 1] + _MARGIN, high) - start
+            channel.start, channel.size, channel.rule = start, size, position
+            channel.cap = actors.caps[bucket] if len(actors.caps) and rule.partner >= 0 else 1.0
+            sums[count + 1] = sums[count] + rule.rate * channel.cap * size
+            count += channel.cap > 0
+    return count
+
+
+@hot
+def _draw_batch(
+    actors: Actors,
+    partners: Table,
+    channels: np.ndarray,
+    sums: np.ndarray,
+    drawn: np.ndarray,
+    stream: np.ndarray,
+) -> float:
+    """Draw the attempts, and a partner for the vertex now in each one's place. Return how long they take."""
+    total, counter, annealed = sums[len(channels)], stream[0], len(partners.row_of) > 0
+    for i in range(_CHOSEN):
+        drawn[i] = mix(counter + (i + u(1)) * INCREMENT)
+    stream[0] = counter + _CHOSEN * INCREMENT
+    one = other = 1.0  # Sixteen factors of 2⁻⁵³ or more cannot underflow.
+    for i in range(u(_BATCH // 2)):
+        one *= (np.int64(drawn[_WAIT + i] >> u(11)) + 1) * 2.0**-53
+        other *= (np.int64(drawn[_WAIT + u(_BATCH // 2) + i] >> u(11)) + 1) * 2.0**-53
+    for i in range(u(_BATCH)):
+        drawn[_CHOSEN + i] = 0
+    for edge in range(1, len(channels)):
+        bar = u(sums[edge] / total * 2.0**63)
+        for i in range(u(_BATCH)):
+            drawn[_CHOSEN + i] += u(drawn[_CHOICE + i] >> u(1) >= bar)
+
+    for i in range(u(_BATCH)):
+        channel = channels[drawn[_CHOSEN + i]]
+        drawn[_PLACE + i] = place = channel.start + high_product(drawn[_PLACE + i], channel.size)
+        drawn[_ACTOR + i] = actor = u(actors.groups.order[place])
+        prefetch(actors.groups.where, actor)
+    for i in range(u(_BATCH)):
+        actor, word = drawn[_ACTOR + i], drawn[_WORD + i]
+        row = u(partners.row_of[actor]) if annealed else actor
+        start = u(partners.offsets[row])
+        size = u(partners.offsets[row + u(1)]) - start
+        if size == 0:  # There is no entry, so match no actor: the partner is then drawn when it is needed.
+            drawn[_ACTOR + i], start = len(actors.states), u(0)
+        drawn[_PARTNER + i] = slot = start + high_product(word, size)
+        drawn[_WORD + i] = word * size
+        prefetch(partners.entries, slot)
+    for i in range(u(_BATCH)):
+        entry = partners.entries[drawn[_PARTNER + i]]
+        partner = u(entry.far) ^ (u(entry.near ^ entry.far) & -u(drawn[_WORD + i] < entry.threshold))
+        drawn[_PARTNER + i] = partner = u(member(partners, partner, stream)) if annealed else partner
+        prefetch(actors.states, partner)
+        prefetch(actors.groups.where, partner)
+    return -(math.log(one) + math.log(other)) / total
+
+
+@hot
+def _carry_out(
+    actors: Actors,
+    table: Reactions,
+    partners: Table,
+    channels: np.ndarray,
+    drawn: np.ndarray,
+    stream: np.ndarray,
+    attempts: int,
+) -> tuple[int, int, bool]:
+    """Return the number of changes, the attempt that made the last, and whether no rule can fire now.
+
+    Chance decides each test here, so they are combined into one branch that the processor can guess wrong.
+    """
+    changes, last, states = 0, -1, actors.states
+    for position in range(attempts):
+        i = u(position)
+        channel, actor = channels[drawn[_CHOSEN + i]], u(actors.groups.order[drawn[_PLACE + i]])
+        rule, partner = table.rules[channel.rule], drawn[_PARTNER + i]
+        if actor != drawn[_ACTOR + i]:
+            partner = u(draw(partners, np.int64(actor), stream))
+        fits = (states[partner] == rule.partner) & (partner != actor)
+        if len(actors.caps):
+            fits &= uniform(stream) * channel.cap < actors.activities[actor]
+        if not flag((states[actor] == rule.actor) & (fits | (rule.partner < 0))):
+            continue
+        on_partner = flag(rule.partner_after != rule.partner)
+        subject = actor ^ ((actor ^ partner) & -on_partner)
+        new = rule.actor_after + (rule.partner_after - rule.actor_after) * np.int64(on_partner)
+        rare = set_state(actors, subject, new)
+        if on_partner & flag(rule.actor_after != rule.actor):
+            rare |= set_state(actors, actor, rule.actor_after)
+        changes, last = changes + 1, position
+        if rare and not can_react(table, actors.counts):
+            return changes, last, True
+    return changes, last, False

@@ -1,0 +1,56 @@
+"""The compiled building blocks, where a model-level test would hardly see a small fault."""
+
+import numba
+import numpy as np
+import pytest
+from oracles import assert_distribution, assert_mean, finished
+from scipy import stats
+
+import mesa_weighted as mw
+from mesa_weighted.base.random import exponential
+
+
+@numba.njit
+def exponentials(stream, count):
+    return np.array([exponential(stream) for _ in range(count)])
+
+
+def test_waiting_times_are_exponential_far_into_the_tail():
+    edges = np.concatenate([np.linspace(0, 0.1, 20), np.linspace(0.2, 12, 119), [np.inf]])
+    counts = np.histogram(exponentials(np.array([1], dtype=np.uint64), 10**7), edges)[0]
+    assert_distribution(counts, np.diff(stats.expon.cdf(edges)))
+
+
+@pytest.mark.parametrize("dt", [0.004, 0.3])
+def test_batches_keep_time_whether_steps_cut_them_or_not(dt):
+    """Independent flips, at a size where every attempt is batched, and the count is binomial."""
+    net, counts = mw.ucm(2_000, rng=1), []
+    for seed in range(150 if dt < 0.1 else 8_000):
+        model = mw.ReactionModel(
+            rules={"A -> B": 2, "B -> A": 1}, initial={"A": 1}, network=net, dt=dt, rng=seed
+        )
+        model._recording = False
+        while model.t < 0.3:
+            model.step()
+        counts.append(model._population.counts[1])
+    chance = (1 + 2 * np.exp(-0.9)) / 3
+    assert_mean(counts, 2_000 * chance)
+    assert (
+        stats.kstest(
+            (counts + np.random.default_rng(1).random(len(counts)) - 0.5),
+            stats.norm(2_000 * chance, np.sqrt(2_000 * chance * (1 - chance))).cdf,
+        ).pvalue
+        > 1e-4
+    )
+
+
+def test_the_time_of_the_last_change_inside_a_batch():
+    """One B among many A that pick in vain: the A next to it converts it at rate 1, and that ends the run."""
+    size = 400
+    ring = mw.WeightedNetwork.from_scipy(np.roll(np.eye(size), 1, axis=1))
+    rules, initial = {"A + B -> A + C": 1}, {"B": [0], "A": "rest"}
+    runs = (
+        mw.ReactionModel(rules=rules, initial=initial, network=ring, dt=0.9, rng=seed)
+        for seed in range(11_000)
+    )
+    assert_mean([finished(run).absorbed_at for run in runs], 1)
