@@ -2,30 +2,40 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
 
-.PHONY: install run serve test lint bench
+.PHONY: install run serve test lint bench api clean-cache
 
-install: $(READY)
+install: $(VENV)/.dev
 
-$(READY): pyproject.toml
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
-
-run: $(READY)
+run: $(VENV)/.core
 	$(BIN)/python run.py $(ARGS)
 
-serve: $(READY)
+serve: $(VENV)/.dev
 	$(BIN)/python run.py serve $(ARGS)
 
-test: $(READY)
+test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
-lint: $(READY)
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
-bench: $(READY)
+bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+api: $(VENV)/.core
+	$(BIN)/python docs/write_api.py
+
+clean-cache:
+	find mesa_weighted -name '*.nb[ic]' -delete
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.core
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
-    from .checks import QuasiStationary, Report, check, quasi_stationary
+    from .checks import Report, check, quasi_stationary
     from .networks import WeightedNetwork, read_network, ucm
     from .schedulers import Annealed, Quenched, Rewiring, Scheduler
     from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
@@ -23,7 +23,6 @@ __all__ = [
     "ContactProcess",
     "InputError",
     "Particle",
-    "QuasiStationary",
     "Quenched",
     "RandomWalk",
     "ReactionModel",
@@ -55,7 +54,7 @@ _HOMES = {
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "simulation": "ContactProcess Particle RandomWalk ReactionModel Walker WeightedNetworkGrid",
     "sweeps": "read_sweep summarize sweep",
-    "checks": "QuasiStationary Report check quasi_stationary",
+    "checks": "Report check quasi_stationary",
 }
 
 

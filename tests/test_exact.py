@@ -66,7 +66,7 @@ def test_wide_weights_keep_their_digits(monkeypatch, seed, decades, directed):
     pattern = small_network(directed, 10).to_scipy().toarray() > 0
     weights = 10 ** np.random.default_rng(seed).uniform(0, decades, (10, 10)) * pattern
     weights = weights if directed else np.triu(weights) + np.triu(weights, 1).T
-    times, errors = exact.solve(mw.WeightedNetwork.from_scipy(weights), None)
+    times, errors = exact._solve(mw.WeightedNetwork.from_scipy(weights), None)
     truth = np.array([rational_time(weights, target) for target in range(10)])
     assert (np.abs(times / truth - 1) <= errors + 1e-14).all()
     assert errors.max() < 1e-8

@@ -55,7 +55,7 @@ def test_qmf_is_hmf_on_a_regular_graph_and_has_the_spectral_threshold():
 
 
 def exact_distribution(picks, rules, states):
-    """The leading left eigenvector of the master equation while the spreader is present, by active vertices."""
+    """The leading left eigenvector of the master equation while a spreader is left, by active vertices."""
     configurations, rates = generator(picks, rules, states)
     alive = [states[1] in configuration for configuration in configurations]
     values, vectors = np.linalg.eig(rates.toarray()[alive][:, alive].T)

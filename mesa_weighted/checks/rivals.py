@@ -20,19 +20,19 @@ def passage_theories(experiment: Experiment, findings: Findings) -> dict[str, np
         theories["refined"] = hmf.first_passage(
             network, refined=True, correlations=experiment.model._correlations
         )
-    if reason := cavity.obstacle(network):
+    if reason := cavity._obstacle(network):
         findings.notes.append(f"The cavity prediction does not apply: {reason}.")
     else:
-        theories["cavity"] = cavity.predict(network)
+        theories["cavity"] = cavity._predict(network)
         if 3_000 * network.n_edges < experiment.budget or len(network) <= exact._ALWAYS_DENSE:
-            if reason := cavity.doubt(network):
+            if reason := cavity._doubt(network):
                 findings.notes.append(f"The cavity prediction should not be trusted here: {reason}.")
         elif not network._uncorrelated:
             findings.notes.append(
                 "The budget did not cover checking the cavity prediction against exact solves."
             )
     if len(network) ** 3 <= 65 * experiment.budget and len(network) <= 12_000:
-        times, errors = exact.solve(network, None)
+        times, errors = exact._solve(network, None)
         if errors.max() < 1e-6:
             theories["exact"] = times
         else:
@@ -47,12 +47,12 @@ def quenched_mean_field(experiment: Experiment, findings: Findings, times: np.nd
     model = experiment.model
     if not (experiment.is_frozen and experiment.is_standard and hasattr(model, "_rules")):
         return {}
-    path = qmf.solve(
+    path = qmf._solve(
         model.network, model._rules, model._initial, model._activity, times, 2 * experiment.budget
     )
     try:
         shares = np.array([[model._classes.mean(row) for row in x] for x in path])
-    except (qmf.TooCostly, NoStationaryState):
+    except (qmf._TooCostly, NoStationaryState):
         findings.notes.append("The quenched mean field is left out: its equations would exceed the budget.")
         return {}
     return model._named(shares.transpose(1, 0, 2))

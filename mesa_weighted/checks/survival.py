@@ -170,7 +170,7 @@ def _hmf(model: ReactionModel) -> float:
 def _qmf(model: ReactionModel) -> float:
     if str(model.scheduler) == "quenched":
         with contextlib.suppress(NoStationaryState):
-            (x,) = qmf.solve(
+            (x,) = qmf._solve(
                 model.network, model._rules, model._initial, model._activity, np.array([math.inf]), 2e9
             )
             return _active(model, x.mean(axis=1))

@@ -44,9 +44,9 @@ class Ledger(NamedTuple):
 
 
 @hot
-def load_rows(ledger: Ledger, table: Table) -> None:
+def load_rows(ledger: Ledger, table: Table, first_block: int, end_block: int) -> None:
     """Copy the place of each vertex's alias row into its cells."""
-    for block in range(len(ledger.cells)):
+    for block in range(first_block, end_block):
         for vertex in range(len(ledger.classes)):
             row = table.row_of[vertex] if len(table.row_of) else vertex
             cell = ledger.cells[block, vertex]

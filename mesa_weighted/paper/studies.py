@@ -84,7 +84,7 @@ class Study:
         favour the lucky ones.
         """
         network = self._network(n, theta, index)
-        vertices = pd.DataFrame({"degree": network.degrees, "cavity": cavity.predict(network)})
+        vertices = pd.DataFrame({"degree": network.degrees, "cavity": cavity._predict(network)})
         vertices["hmf"], vertices["refined"] = (
             hmf.first_passage(network),
             hmf.first_passage(network, refined=True),
@@ -202,7 +202,7 @@ class Study:
         for done, theta in enumerate(thetas):
             self._progress("Figure 4", done / len(thetas))
             network = self._network(self.scale.n, theta, 0)
-            times = {"hmf": hmf.first_passage(network), "cavity": cavity.predict(network)}
+            times = {"hmf": hmf.first_passage(network), "cavity": cavity._predict(network)}
             truth = exact.first_passage(network)
             vertices[theta] = pd.DataFrame({"degree": network.degrees, "exact": truth, **times})
             for theory, predicted in times.items():

@@ -144,15 +144,14 @@ class RandomWalk(DiffusiveModel):
 
     def _hop(self, hops: int) -> int:
         ledger, table = self._visits.ledger, self._grid._partners.table
-        if not self._rows_loaded:
-            walk.load_rows(ledger, table)
-            self._rows_loaded = True
+
+        def move(first_block: int, end_block: int) -> int:
+            if not self._rows_loaded:
+                walk.load_rows(ledger, table, first_block, end_block)
+            return walk.hop(ledger, table, first_block, end_block, self._t, hops, self._retire)
+
         threads = (self._threads or cores.available()) if hops * self._count > 200_000 else 1
-        made = cores.share_out(
-            lambda first, end: walk.hop(ledger, table, first, end, self._t, hops, self._retire),
-            len(ledger.cells),
-            threads,
-        )
+        made, self._rows_loaded = cores.share_out(move, len(ledger.cells), threads), True
         self._t += hops
         return made
 

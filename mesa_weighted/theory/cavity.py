@@ -22,7 +22,7 @@ from .messages import conductances
 
 __all__ = ["accuracy", "coverage", "first_passage"]
 
-TRUSTED = 0.05  # The mean relative error up to which the prediction counts as good.
+_TRUSTED = 0.05  # The mean relative error up to which the prediction counts as good.
 
 
 def first_passage(network: Any, *, verify: bool | None = None) -> np.ndarray:
@@ -47,7 +47,7 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     on a network of up to 1,500.
     """
     network = as_network(network)
-    predicted, size = predict(network), len(network)
+    predicted, size = _predict(network), len(network)
     count = (
         (size if size <= exact._ALWAYS_DENSE else 12)
         if sample is None
@@ -55,7 +55,7 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     )
     vertices = np.argsort(predicted, kind="stable")[((np.arange(count) + 0.5) * size / count).astype(int)]
     solved, errors = network._cached(
-        ("cavity sample", count), lambda: exact.solve(network, vertices.tolist())
+        ("cavity sample", count), lambda: exact._solve(network, vertices.tolist())
     )
     solved = np.where(errors < 1e-3, solved, np.nan)
     columns = {
@@ -66,7 +66,7 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(columns, network._label_index[vertices])
 
 
-def obstacle(network: WeightedNetwork) -> str | None:
+def _obstacle(network: WeightedNetwork) -> str | None:
     """Why the prediction does not apply to a connected network, if it does not."""
     if not network._symmetric:
         return "the weights are not symmetric"
@@ -76,7 +76,7 @@ def obstacle(network: WeightedNetwork) -> str | None:
     )
 
 
-def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
+def _doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     """Why the prediction should not be trusted, if it should not."""
     if verify is None:
         verify = not (network._uncorrelated and len(network) >= 1_000 and network.degrees.min() >= 3)
@@ -85,7 +85,7 @@ def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     errors = accuracy(network)["relative_error"].abs().dropna()
     if errors.empty:
         return "the exact solves that would verify it failed"
-    if errors.mean() <= TRUSTED:
+    if errors.mean() <= _TRUSTED:
         return None
     return (
         f"against exact solves on {len(errors):,} vertices it is off by {100 * errors.mean():,.0f} % "
@@ -93,10 +93,10 @@ def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     )
 
 
-def predict(network: WeightedNetwork) -> np.ndarray:
+def _predict(network: WeightedNetwork) -> np.ndarray:
     def build() -> np.ndarray:
         network._require_connected()
-        if reason := obstacle(network):
+        if reason := _obstacle(network):
             raise InputError(f"The cavity prediction does not apply: {reason}. Use mw.exact.first_passage.")
         weights, usable = network._rates / network._rates.max(), _between_vertices(network)
         arcs = network._arcs
@@ -123,8 +123,8 @@ def _between_vertices(network: WeightedNetwork) -> np.ndarray:
 
 
 def _verified(network: WeightedNetwork, verify: bool | None) -> np.ndarray:
-    passages = predict(network)
-    if reason := doubt(network, verify):
+    passages = _predict(network)
+    if reason := _doubt(network, verify):
         message = f"The cavity prediction should not be trusted here: {reason}. Use mw.exact.first_passage."
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return passages

@@ -56,12 +56,12 @@ def first_passage(network: Any, targets: Iterable[Hashable] | None = None) -> np
     if isinstance(targets, str) or not isinstance(targets, Iterable | None):
         raise InputError(f"targets must be a list of labels. For one vertex, write [{targets!r}].")
     vertices = None if targets is None else [network._vertex(label) for label in targets]
-    times, errors = solve(network, vertices)
+    times, errors = _solve(network, vertices)
     _report(errors, "first-passage times")
     return np.where(errors < 1, times, np.nan)
 
 
-def solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
+def _solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
     """First-passage times and their relative errors."""
     if vertices is not None and len(network) > _ALWAYS_DENSE and "dense walk" not in network._cache:
         with np.errstate(all="ignore"):  # Overflow shows as an infinite error.

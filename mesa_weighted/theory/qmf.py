@@ -26,7 +26,7 @@ _STIFF = 3e4  # Time × fastest rate, above which explicit steps are too many.
 _DENSE = 3_000  # The most equations that an implicit method can take.
 
 
-class TooCostly(InputError):
+class _TooCostly(InputError):
     """The equations are too many and too stiff."""
 
 
@@ -46,13 +46,13 @@ def densities(
     network, table = as_network(network), parse_rules(rules)
     index = pd.Index(times(t).ravel(), name="t")
     ordered, position = np.unique(index, return_inverse=True)
-    path = solve(network, table, Initial.parse(initial, network, table), activity, ordered)
+    path = _solve(network, table, Initial.parse(initial, network, table), activity, ordered)
     shares = np.array([x[1:].T if by_vertex else x[1:].mean(axis=1) for x in path])[position]
     rows = pd.MultiIndex.from_product([index, network._label_index]) if by_vertex else index
     return pd.DataFrame(shares.reshape(len(rows), len(table.states) - 1), rows, list(table.states[1:]))
 
 
-def solve(
+def _solve(
     network: WeightedNetwork,
     rules: Rules,
     initial: Initial,
@@ -83,7 +83,7 @@ def solve(
                 or 2 * span * field.fastest > evaluations
                 or solver.status == "failed"
             ):
-                raise (NoStationaryState if t == math.inf else TooCostly)(
+                raise (NoStationaryState if t == math.inf else _TooCostly)(
                     f"The quenched mean field cannot be followed beyond t = {solver.t:.3g} in reasonable "
                     "time. Ask for an earlier time, or use rates and weights that differ less."
                 )

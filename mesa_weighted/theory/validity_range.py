@@ -72,8 +72,8 @@ def validity(
 def true_times(network: WeightedNetwork) -> np.ndarray:
     """First-passage times by the quickest method that is accurate here."""
     network._require_connected()
-    if len(network) > exact._ALWAYS_DENSE and not (cavity.obstacle(network) or cavity.doubt(network)):
-        return cavity.predict(network)
+    if len(network) > exact._ALWAYS_DENSE and not (cavity._obstacle(network) or cavity._doubt(network)):
+        return cavity._predict(network)
     return exact.first_passage(network)
 
 
