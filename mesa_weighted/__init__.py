@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts at once.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from .base.version import __version__ as __version__
+
 if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
     from .checks import Report, check, quasi_stationary
@@ -14,8 +16,6 @@ if _TYPE_CHECKING:
     from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
     from .sweeps import read_sweep, summarize, sweep
     from .theory import cavity, exact, hmf, qmf, traps, validity
-
-__version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",

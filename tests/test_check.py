@@ -153,3 +153,10 @@ def test_bad_input_ends_with_a_message_and_status_2(cli, tmp_path, content, opti
 
 def test_missing_files_and_impossible_networks_on_the_command_line(cli):
     assert cli("check", "absent.csv")[0] == cli("check", "--n", "5")[0] == 2
+
+
+def test_an_endless_decay_is_compared_while_particles_are_left():
+    rules = {"A + 0 -> 0 + A": 1, "A + A -> 0 + 0": 1}
+    model = mw.ReactionModel(rules=rules, initial={"A": 1}, network=NET, rng=1)
+    row = rows(mw.check(model, schedulers="annealed")).loc["annealed", "density"]
+    assert (row["verdict"], row["extinct"]) == ("agrees", 0)

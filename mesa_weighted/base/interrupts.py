@@ -28,6 +28,8 @@ class DeferredInterrupt:
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         if self._previous is not None:
-            signal.signal(signal.SIGINT, self._previous)
-            if self.pending and kind is None:
-                self._previous(signal.SIGINT, None)
+            handler, self._previous = self._previous, None
+            signal.signal(signal.SIGINT, handler)
+            pending, self.pending = self.pending, False
+            if pending and kind is None:
+                handler(signal.SIGINT, None)

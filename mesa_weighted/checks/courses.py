@@ -18,6 +18,7 @@ from .verdicts import AGREES, DEVIATES, Estimate, Findings, Row, compare, curve_
 _PILOTS = 16
 _MOST_RUNS = 256
 _EXTENSIONS = 3
+_POPULOUS = 25
 
 
 @dataclass
@@ -130,11 +131,14 @@ def _horizon(model: Any, names: list[str]) -> tuple[float, bool]:
     is_reaction = isinstance(model, ReactionModel)
     start, doublings = (4 / model._trajectory().field.slowest, 7) if is_reaction else (16.0, 11)
     floors = [_floor(model, name) for name in names]
+    populous = start
     for t in start * 2.0 ** np.arange(doublings):
         values = np.array([_predicted(model, names, time) for time in np.linspace(t / 2, t, 9)])
         if (np.ptp(values, axis=0) <= 1e-3 * np.maximum(np.abs(values).mean(axis=0), floors)).all():
             return 2 * t, True
-    return t, False
+        if (np.abs(values[-1]) / floors).max() >= _POPULOUS:
+            populous = t
+    return populous, False  # An endless decay is followed only while enough particles are left to count.
 
 
 def _grid(experiment: Experiment, horizon: float) -> np.ndarray:

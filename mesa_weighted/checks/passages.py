@@ -59,7 +59,7 @@ def check_walk(experiment: Experiment, findings: Findings) -> None:
 
     tau = model._theory.first_passage
     theory, tolerance, reached = (
-        experiment.theory_of("first_passage", [math.inf]),
+        experiment.theory_of("first_passage", [half]),
         experiment.tolerance,
         walks.reached,
     )
@@ -69,7 +69,7 @@ def check_walk(experiment: Experiment, findings: Findings) -> None:
             "first_passage",
             theory,
             mean,
-            model._predictions(math.inf)["first_passage"],
+            model._predictions(half)["first_passage"],
             tolerance,
             reached=reached,
         )

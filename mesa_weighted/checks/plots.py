@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_CURVES = 8  # As many states as there are colours.
 _POINTS = 400  # A longer history is thinned to this, so that drawing it takes no longer.
 
 
@@ -23,7 +24,7 @@ def observables(model: Any) -> list[str]:
     ]
     if isinstance(model, RandomWalk):
         return [*own, "coverage"]
-    return [*densities(model), *own]
+    return [*densities(model)[:_CURVES], *own]
 
 
 def densities(model: Any) -> list[str]:
@@ -56,11 +57,11 @@ def in_time(axes: Axes, model: Any) -> None:
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)
     if names == ["coverage"]:
-        style.finish(axes, "Coverage", "time t (hops)", "share of vertices visited")
+        _finish(axes, "Coverage", "time t (hops)", "share of vertices visited")
     elif model._reporters:
-        style.finish(axes, "Observables in time", "time t", "value")
+        _finish(axes, "Observables in time", "time t", "value")
     else:
-        style.finish(axes, "Density in time", "time t", "share of vertices")
+        _finish(axes, "Density in time", "time t", "share of vertices")
 
 
 def by_degree(axes: Axes, model: Any) -> None:
@@ -78,13 +79,16 @@ def by_degree(axes: Axes, model: Any) -> None:
             color=style.VERMILION,
             markersize=4,
             fillstyle="none",
-            label="at least (not all reached)",
+            label="lower bound",
         )
         axes.plot(k, table["first_passage_hmf"], "--", color=style.INK, linewidth=1.2, label="HMF")
         axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, high / 11), high)  # Wide enough for a power of ten to be labelled.
+        axes.tick_params(axis="y", which="minor", labelleft=False)
         labels = "First passage by degree", "degree k", "mean time (hops)"
     else:
-        names = densities(model)
+        names = densities(model)[:_CURVES]
         for position, name in enumerate(names):
             colour, label = (
                 style.colour(position),
@@ -98,7 +102,16 @@ def by_degree(axes: Axes, model: Any) -> None:
         axes.set_ylim(-0.04, 1.04)
         labels = "Density by degree, now", "degree k", "share of the class"
     style.degree_axis(axes)
-    style.finish(axes, *labels)
+    _finish(axes, *labels)
+
+
+def _finish(axes: Axes, title: str, x: str, y: str) -> None:
+    """The legend goes between the title and the plot, where the moving data cannot run into it."""
+    style.finish(axes, title, x, y, legend=False)
+    entries = len(axes.get_legend_handles_labels()[0])
+    axes.set_title(title, loc="left", fontsize=11, fontweight="bold", pad=18)
+    look = {"frameon": False, "fontsize": 8.5, "borderaxespad": 0, "borderpad": 0.1, "columnspacing": 1.2}
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=entries, handlelength=1.6, **look)
 
 
 def overview(model: Any) -> Figure:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
+from ..base.version import __version__
 from .check import check
 from .info import info
 from .paper import paper

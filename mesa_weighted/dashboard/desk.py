@@ -65,7 +65,7 @@ class Desk:
         """The exponent in force: none on a user's network, unless they have chosen one."""
         if settings.theta is not None or settings.network is not None:
             return settings.theta
-        return 2.0 if self.classes[settings.model] is RandomWalk else 0.0
+        return 3.0 if self.classes[settings.model] is RandomWalk else 0.0
 
     def own_parameters(self) -> dict[str, Any]:
         """The model's own numeric parameters, with their present values."""

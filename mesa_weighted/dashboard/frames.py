@@ -30,7 +30,7 @@ def _render(model: Any, draw: Callable[[Any], Figure]) -> bytes:
 
 def _plot(model: Any, draw: Callable[[Any, Any], None]) -> Figure:
     result = Figure(figsize=(5.6, 3.2))
-    draw(result.add_axes((0.125, 0.15, 0.84, 0.75)), model)
+    draw(result.add_axes((0.125, 0.15, 0.84, 0.7)), model)
     return result
 
 

@@ -51,10 +51,11 @@ def draw(model: Any) -> Figure:
         handles=key,
         loc="upper center",
         bbox_to_anchor=(0.5, 0.14),
-        ncols=5,
+        ncols=6,
         frameon=False,
         fontsize=9,
-        handletextpad=0.3,
+        handletextpad=0.4,
+        handlelength=1.3,
         columnspacing=1.0,
     )
     part = (
@@ -133,7 +134,7 @@ def _walk(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2
             for other in np.intersect1d(arcs.targets[arcs.offsets[one] : arcs.offsets[one + 1]], group)
         ]
         lines = [view.points[ends] for ends in inside if ends.min() >= 0]
-        axes.add_collection(LineCollection(lines, linewidths=2.5, colors=style.PURPLE, zorder=1.5))
+        axes.add_collection(LineCollection(lines, linewidths=1.6, colors=style.PURPLE, zorder=1.5))
         held = view.place[np.concatenate(groups)]
         held = held[held >= 0]
         ring = (np.sqrt(sizes[held]) + 7) ** 2
@@ -155,7 +156,8 @@ def _states(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Lin
         linewidths=0.3,
         zorder=2,
     )
-    return [_dot(name, colour) for name, colour in zip(["empty", *model.states[:12]], colours)]
+    key = [_dot(name, colour) for name, colour in zip(["empty", *model.states[:12]], colours)]
+    return key if (states == 0).any() or len(key) == 2 else key[1:]
 
 
 def _dot(label: str, colour: str, **look: Any) -> Line2D:

@@ -72,7 +72,7 @@ class AgentReactions:
         swaps = partners.swap_rate if self._by_strength else 0.0
         if partners.swap_rate > swaps:
             duration = min(duration, work / SWAP_COST / partners.swap_rate)
-        while spent < work and elapsed < duration:
+        while spent < work and elapsed < duration and not model._interrupt.pending:
             total = self._tree[1] + swaps
             wait = min(model.random.expovariate(total) if total else math.inf, duration - elapsed)
             if not swaps:

@@ -106,6 +106,7 @@ class DiffusiveModel(Model):
         self._t: float = 0
         self._step_end: float = 0
         self._work = 0.0
+        self._interrupt = DeferredInterrupt()
 
     def _start(self) -> None:
         """Runs after the outermost __init__, so that the first row shows what a subclass has set up."""
@@ -225,7 +226,7 @@ class DiffusiveModel(Model):
         """Advance by `dt` and record one row. After Ctrl-C the model is whole, at an earlier `t`."""
         end = self._step_end + self.dt
         end = self._step_end = end if isinstance(end, int) else float(f"{end:.15g}")  # 0.3, not 0.300…04.
-        with DeferredInterrupt() as interrupt:
+        with self._interrupt as interrupt:
             try:
                 self._prepare()
                 while self._t < end and not interrupt.pending and self._work < self._work_limit:

@@ -158,7 +158,7 @@ class RandomWalk(DiffusiveModel):
     def _step_agents(self, hops: int) -> None:
         grid, start, path = self._grid, int(self._t), []
         try:
-            for _ in range(hops):
+            while self._t < start + hops and not self._interrupt.pending:
                 grid._partners.advance(1 - self._rewired)
                 grid._moment += 1
                 agents = self._walkers + self._guests

@@ -58,7 +58,7 @@ def _solve(
     initial: Initial,
     activity: str,
     rising: np.ndarray,
-    work: float = 2e11,
+    work: float = 3e11,
 ) -> Iterator[np.ndarray]:
     """x[state, vertex] at each of some rising times. `work` bounds the arcs visited."""
     sites = vertex_propagator(network)
@@ -68,7 +68,7 @@ def _solve(
     field, start = MeanField(sites, rules, activity), initial.expected(sites)
     span = min(rising[-1], 100 / field.slowest) if len(rising) else 0
     if start.size <= 200 or (
-        span * field.fastest > _STIFF and start.size <= _DENSE and start.size**3 < 10 * work
+        span * field.fastest > _STIFF and start.size <= _DENSE and 8 * start.size**3 < work
     ):
         path = Trajectory(MeanField(replace(sites, matrix=sites.matrix.toarray()), rules, activity), start)
         yield from map(path.at, rising)
