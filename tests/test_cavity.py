@@ -95,3 +95,9 @@ def test_validity():
     assert mw.validity(nx.complete_graph(30)) == (-np.inf, np.inf)
     with pytest.warns(mw.AccuracyWarning, match="always exceeds"):
         assert np.isnan(mw.validity(n=2_000, tolerance=0.05, replicates=1, rng=1)).all()
+
+
+def test_weights_that_split_a_ucm_network_are_doubted():
+    net = mw.ucm(1_400, rng=1).reweighted(lambda k, q: np.where((k > 5) == (q > 5), 1, 1e-4))
+    with pytest.warns(mw.AccuracyWarning, match="should not be trusted"):
+        mw.cavity.first_passage(net)

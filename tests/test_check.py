@@ -80,7 +80,7 @@ def test_unreached_vertices_are_shown_and_never_averaged_away():
 @pytest.mark.parametrize("theta", [0, 50])
 def test_a_tiny_budget_proves_no_agreement(budget, theta):
     table = mw.check(mw.ucm(3_000, theta=theta, rng=1), budget=budget, rng=1).table
-    assert "agrees" not in set(table[table["observable"] != "coverage"]["verdict"])
+    assert "agrees" not in set(table.query("observable not in ('coverage', 'density_transient')")["verdict"])
 
 
 def test_extinct_runs_are_counted():
@@ -160,3 +160,32 @@ def test_an_endless_decay_is_compared_while_particles_are_left():
     model = mw.ReactionModel(rules=rules, initial={"A": 1}, network=NET, rng=1)
     row = rows(mw.check(model, schedulers="annealed")).loc["annealed", "density"]
     assert (row["verdict"], row["extinct"]) == ("agrees", 0)
+
+
+def test_replicas_get_the_arguments_as_they_were():
+    rules, graph = {"A -> 0": 1, "A + 0 -> A + A": 3}, NET.to_networkx()
+    model = mw.ReactionModel(rules=rules, initial={"A": iter(list(graph)[:500])}, network=NET, rng=1)
+    rules["A + 0 -> A + A"] = 9
+    assert set(mw.check(model, schedulers="annealed").table["verdict"]) == {"agrees"}
+
+
+def test_edits_before_the_first_step_reach_the_prediction_and_the_check_says_it_ignores_them():
+    model = mw.ContactProcess(network=NET, dt=1e-6, rng=1)
+    for particle in list(model.agents)[:900]:
+        particle.remove()
+    model.step()
+    assert model.predict(model.t)["density"] == pytest.approx(0.1, abs=1e-5)
+    report = mw.check(model, schedulers="annealed")
+    assert set(report.table["verdict"]) == {"agrees"}
+    assert "without the changes" in report.notes[0]
+
+
+def test_endless_oscillations_do_not_outlast_the_budget():
+    rules = {"A + B -> A + A": 1, "B + C -> B + B": 1, "C + A -> C + C": 1, "A -> B": 1e-7}
+    model = mw.ReactionModel(
+        rules=rules, initial={"A": 0.5, "B": 0.3, "C": 0.2}, network=nx.cycle_graph(400), rng=1
+    )
+    assert (
+        rows(mw.check(model, budget=1e6, schedulers="annealed")).loc["annealed", "density_A"]["verdict"]
+        != "agrees"
+    )

@@ -24,6 +24,11 @@ from mesa_weighted.gallery import load_model
 
 FILES = [path for path in sorted((ROOT / "models").glob("*.py")) if path.stem != "app"]
 RULE_BASED = [path for path in FILES if "rules" in path.read_text()]
+DEAF = """import mesa_weighted as mw
+class Deaf(mw.ContactProcess):
+    def __init__(self, **kwargs):
+        super().__init__(n=100)
+"""
 VOTER = {"A + B -> B + B": 1, "B + A -> A + A": 1}
 
 
@@ -153,6 +158,7 @@ def test_run_never_overwrites_by_default(cli, tmp_path):
         ("", ["sis", "--set", "beta"], "NAME=VALUE"),
         ("", ["sis", "--set", "beta=high"], "finite number"),
         ("", ["sis", "--set", "activity=uniform"], "cannot be made with these settings"),
+        (DEAF, ["own.py", "--set", "theta=1"], "did not use the theta"),
         ("x = 1", ["own.py"], "defines no model"),
         ("x = 1\ny = 1 / 0", ["own.py"], "at line 2. ZeroDivisionError"),
         ("def f(:", ["own.py"], "SyntaxError"),

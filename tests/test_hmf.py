@@ -169,3 +169,28 @@ def test_oscillations_have_no_stationary_state():
     cyclic = {"A + B -> A + A": 1, "B + C -> B + B": 1, "C + A -> C + C": 1}
     with pytest.raises(ValueError, match="finite time"):
         mw.hmf.densities(nx.cycle_graph(9), cyclic, {"A": 0.5, "B": 0.3, "C": 0.2})
+
+
+@pytest.mark.parametrize("rate", [1.1, 1.5])
+def test_rounding_does_not_invent_an_invader(rate):
+    rivals = {"B + 0 -> B + B": 6, "B -> 0": 1} | contact(rate)
+    net = mw.ucm(1000, theta=1, rng=1)
+    table = mw.hmf.densities(net, rivals, {"A": 0.5}, [100, np.inf])
+    assert table["B"].tolist() == [0, 0]
+    np.testing.assert_allclose(
+        table["A"], mw.hmf.densities(net, contact(rate), {"A": 0.5}, [100, np.inf])["A"], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("waning", [1e-3, 1e-4])
+def test_an_outbreak_returns_on_time_from_a_deep_trough(waning):
+    def logarithmic(t, y):
+        return [waning * (1 - y[0] - np.exp(y[1])) - 4 * y[0] * np.exp(y[1]), 4 * y[0] - 1]
+
+    t = np.array([0.5, 0.6, 1.2]) / waning
+    expected = integrate.solve_ivp(
+        logarithmic, (0, t[-1]), [0.99, np.log(0.01)], t_eval=t, rtol=1e-12, atol=1e-12, max_step=0.5
+    )
+    rules = {"I + S -> I + I": 4, "I -> R": 1, "R -> S": waning}
+    table = mw.hmf.densities(nx.cycle_graph(100), rules, {"I": 0.01, "S": "rest"}, t)
+    np.testing.assert_allclose(table["S"], expected.y[0], rtol=1e-5)

@@ -14,7 +14,8 @@ from oracles import (
     rows_normalised,
     small_network,
 )
-from scipy import integrate
+from scipy import integrate, sparse
+from scipy.sparse.linalg import spsolve
 
 import mesa_weighted as mw
 
@@ -123,3 +124,20 @@ def test_the_command_writes_the_curve(cli, tmp_path):
 def test_models_without_a_quasi_stationary_state_are_refused(rules, initial):
     with pytest.raises(ValueError, match="absorbing state"):
         mw.quasi_stationary(mw.ReactionModel(rules=rules, initial=initial, network=nx.cycle_graph(6)))
+
+
+def test_a_slow_transient_at_the_threshold_is_waited_out_or_announced():
+    """On a complete graph the number of particles is a birth-and-death chain."""
+    size = 100_000
+    model = mw.ContactProcess(network=mw.ucm(size, k_max=4, rng=1), lam=1, scheduler="annealed", rng=1)
+    n = np.arange(1.0, 3_000)
+    births = n * (1 - n / size)
+    chain = sparse.diags_array([-(n + births), n[1:], births[:-1]], offsets=[0, 1, -1]).tocsc()
+    vector = np.ones(len(n))
+    for _ in range(60):
+        vector = spsolve(chain, vector)
+        vector /= vector.sum()
+    row = mw.quasi_stationary(model, runs=16).table.iloc[0]
+    assert abs(row["density"] - vector @ n / size) < 4 * row["density_se"] < 0.3 * row["density"]
+    with pytest.warns(mw.AccuracyWarning, match="still drifting"):
+        mw.quasi_stationary(model, time=30)

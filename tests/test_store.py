@@ -123,7 +123,8 @@ def test_a_store_for_something_else_is_refused_untouched(tmp_path, change, messa
     assert path.read_bytes() == before
 
 
-OWN = """import mesa_weighted as mw
+OWN = """import types, networkx, mesa_weighted as mw
+GRAPH, SETTINGS = networkx.cycle_graph(50), types.SimpleNamespace(dt=2)
 RATE, STARTS = 1, [0]
 LIMITS = [5]
 class Jumper(mw.Particle):
@@ -132,12 +133,14 @@ class Jumper(mw.Particle):
             super().step()
 class Own(mw.ReactionModel):
     def __init__(self, share=0.5, **kwargs):
-        super().__init__(rules={"A -> 0": RATE}, initial={"A": share}, n=50, agent_class=Jumper, **kwargs)
+        super().__init__(rules={"A -> 0": RATE}, initial={"A": share}, agent_class=Jumper,
+                         network=GRAPH, dt=SETTINGS.dt, **kwargs)
 """
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("= 1,", "= 2,"), ("[5]", "[6]"), ("0.5", "0.6"), (" < ", " > "), ("n=50", "n=51")]
+    ("old", "new"),
+    [("= 1,", "= 2,"), ("[5]", "[6]"), ("0.5", "0.6"), (" < ", " > "), ("cycle", "path"), ("dt=2", "dt=3")],
 )
 def test_an_edited_model_is_another_model_but_a_comment_is_no_edit(tmp_path, runs, old, new):
     file, path = tmp_path / "own.py", tmp_path / "s.db"

@@ -201,3 +201,24 @@ def test_ranges_include_their_stop(text, values):
 def test_a_bad_toml_file(cli, tmp_path, toml):
     (tmp_path / "s.toml").write_text(toml)
     assert cli("sweep", "s.toml")[0] == 2
+
+
+def test_runs_that_die_early_do_not_drag_the_prediction_down():
+    net = mw.ucm(1_000, rng=1)
+    grid = {"network": net, "lam": 2, "rho0": 0.001, "scheduler": "annealed"}
+    final, series = (
+        mw.summarize(sweep(grid, replicates=20, steps=50, series=s)).iloc[-1] for s in (False, True)
+    )
+    assert 0 < final["ended"] < 20
+    expected = mw.ContactProcess(network=net, lam=2, rho0=0.001).predict(50)["density"]
+    assert [final["density_hmf"], series["density_hmf"]] == pytest.approx([expected] * 2)
+
+
+def test_functions_are_values_too():
+    class Reweighted(mw.ContactProcess):
+        def __init__(self, g, **kwargs):
+            super().__init__(network=mw.ucm(100, rng=1).reweighted(g), **kwargs)
+
+    table = sweep({"g": [lambda k, q: k * q, lambda k, q: k + q]}, Reweighted, replicates=1)
+    assert table["g"].is_unique
+    assert table["density_hmf"].is_unique

@@ -53,7 +53,8 @@ def check(
     seed = None if rng is None else as_seed(rng)
     models = _models(model, seed)
     seed = models[0].seed if seed is None else seed
-    results = {}
+    results, edited = {}, [_was_edited(one) for one in models]
+    models = [one._replica(rng=one.seed) if changed else one for one, changed in zip(models, edited)]
     for name, subject in _named(models).items():
         for scheduler in _schedulers(subject, schedulers):
             title = f"{name}, {scheduler}"
@@ -66,6 +67,11 @@ def check(
                 _reporter(progress, title),
             )
             results[name, str(scheduler)] = findings = Findings()
+            if any(edited):
+                findings.notes.append(
+                    "The check starts its runs as the model's constructor does, and so without the changes "
+                    "made to its agents afterwards. To check those, make them in a subclass's __init__."
+                )
             experiment.progress(0)
             if isinstance(subject, RandomWalk):
                 check_walk(experiment, findings)
@@ -95,6 +101,11 @@ def _models(subject: Any, rng: Any) -> list[DiffusiveModel]:
     if len({model.network._fingerprint for model in subject}) > 1:
         raise InputError("One report is about one network. Check models on different networks one by one.")
     return list(subject)
+
+
+def _was_edited(model: DiffusiveModel) -> bool:
+    model._prepare()
+    return model._edited
 
 
 def _named(models: list[DiffusiveModel]) -> dict[str, DiffusiveModel]:

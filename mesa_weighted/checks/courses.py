@@ -76,9 +76,10 @@ def check_courses(experiment: Experiment, findings: Findings, until: float | Non
         finished = _add_runs(
             experiment, courses, times, names, np.array([_predicted(model, names, t) for t in times])
         )
+    planned = np.array([_predicted(model, names, t) for t in times])
     horizon, times = times[-1], times[: min(len(course.values) for course in courses)]
 
-    predicted = np.array([_predicted(model, names, t) for t in times])
+    predicted = planned[: len(times)]
     values = np.array([course.values[: len(times)] for course in courses], dtype=float)
     drifts = _drifts(experiment, courses, times) if settles and finished else np.zeros(len(names))
     ended, by_qmf = (
@@ -90,7 +91,10 @@ def check_courses(experiment: Experiment, findings: Findings, until: float | Non
         samples, curve = values[:, :, column], predicted[:, column]
         if name == "density" and len(names) > 1 and (samples == 1).all() and np.allclose(curve, 1):
             continue  # No vertex is ever empty, so there is nothing to check.
-        measured = Measured(name, times, samples, ended, drifts[column], cut_short, _half_way(curve))
+        transient = _half_way(planned[:, column])
+        measured = Measured(
+            name, times, samples, ended, drifts[column], cut_short, transient * (transient < len(times))
+        )
         rows = _rows(experiment, measured, experiment.theory_of(name, times), curve)
         findings.rows += rows
         findings.curves.append(curve_table(name, times, samples, curve))
@@ -133,6 +137,8 @@ def _horizon(model: Any, names: list[str]) -> tuple[float, bool]:
     floors = [_floor(model, name) for name in names]
     populous = start
     for t in start * 2.0 ** np.arange(doublings):
+        if is_reaction and (reached := model._trajectory().reach(t)) < t:
+            return reached or t, False  # The equations oscillate, and following them is work too.
         values = np.array([_predicted(model, names, time) for time in np.linspace(t / 2, t, 9)])
         if (np.ptp(values, axis=0) <= 1e-3 * np.maximum(np.abs(values).mean(axis=0), floors)).all():
             return 2 * t, True
@@ -230,13 +236,13 @@ def _rows(experiment: Experiment, measured: Measured, theory: str, curve: np.nda
     died = ended & (samples[:, -1] == 0)
     if died.any() and predicted >= floor:
         # A run that died out is in no stationary state, so a verdict stands only if the survivors share it.
-        reason = f"{died.sum()} of {len(died)} runs died out, and count as 0."
+        reason = f"{died.sum()} of {len(died)} runs died out, and count as 0 from then on."
         survivors = Estimate.of(means[~died])
         if not died.all():
             reason += f" The others average {survivors.mean:.4g}."
         confirmed = DEVIATES if died.all() else judge(survivors, predicted, tolerance, floor)
         row = row.doubted(reason, *{AGREES, DEVIATES} - {confirmed})
-    return [row.doubted(cut_short, AGREES) if cut_short else row for row in (*rows, row)]
+    return [*rows, row.doubted(cut_short, AGREES) if cut_short else row]
 
 
 def _by_degree(
@@ -244,7 +250,7 @@ def _by_degree(
 ) -> Any:
     model, window = experiment.model, np.flatnonzero(late(times))
     samples = np.array([model._named(np.mean([c.classes[i] for i in window], axis=0))[name] for c in courses])
-    predicted = model._named(np.mean([model._trajectory().at(t) for t in times[window]], axis=0))[name]
+    predicted = model._named(np.mean([model._mean_field(t) for t in times[window]], axis=0))[name]
     rows = [
         compare(name, "hmf", Estimate.of(column), value, experiment.tolerance, floor=_floor(model, name))
         for column, value in zip(samples.T, predicted)

@@ -97,7 +97,9 @@ def check_walk(experiment: Experiment, findings: Findings) -> None:
         ]
     if "exact" in theories:
         error = percent(np.mean(theories["exact"] / tau[model._classes.of]) - 1)
-        findings.notes.append(f"Free of sampling noise, HMF's mean quenched first-passage error is {error}.")
+        findings.notes.append(
+            f"By the exact solution, a vertex's quenched first-passage time is on average {error} off HMF."
+        )
     if experiment.is_frozen and experiment.is_standard:
         findings.traps = traps(model.network, top=10)
 

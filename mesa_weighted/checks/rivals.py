@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..theory import cavity, exact, hmf, qmf
-from ..theory.trajectory import NoStationaryState
+from ..theory.trajectory import Unsolved
 from .experiment import Experiment
 from .verdicts import Findings, Row
 
@@ -27,7 +27,7 @@ def passage_theories(experiment: Experiment, findings: Findings) -> dict[str, np
         if 3_000 * network.n_edges < experiment.budget or len(network) <= exact._ALWAYS_DENSE:
             if reason := cavity._doubt(network):
                 findings.notes.append(f"The cavity prediction should not be trusted here: {reason}.")
-        elif not network._uncorrelated:
+        elif not cavity._known_to_hold(network):
             findings.notes.append(
                 "The budget did not cover checking the cavity prediction against exact solves."
             )
@@ -52,7 +52,7 @@ def quenched_mean_field(experiment: Experiment, findings: Findings, times: np.nd
     )
     try:
         shares = np.array([[model._classes.mean(row) for row in x] for x in path])
-    except (qmf._TooCostly, NoStationaryState):
+    except Unsolved:
         findings.notes.append("The quenched mean field is left out: its equations would exceed the budget.")
         return {}
     return model._named(shares.transpose(1, 0, 2))

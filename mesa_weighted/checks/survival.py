@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError, positive, whole
+from ..base.errors import AccuracyWarning, InputError, positive, whole
 from ..base.seeds import Stream, child_seed
 from ..simulation import DiffusiveModel, ReactionModel, threads
 from ..simulation.survival import Survival, quiet_state, survive
 from ..theory import qmf
-from ..theory.trajectory import NoStationaryState
+from ..theory.trajectory import Unsolved
 from . import style
+from .verdicts import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,7 +98,7 @@ def quasi_stationary(
         model: For example a `ContactProcess`.
         vary: One parameter with its values, such as `{"lam": [0.8, 1.0, 1.2]}`, to get a curve.
         time: How long each run is sampled, after a warm-up of a third of that. It should be far longer
-            than a finite `lifetime`. The default is about ten million attempts: long, where little happens.
+            than a finite `lifetime`. By default the warm-up goes on until the density has stopped moving.
         runs: Independent runs, which give the standard errors.
         progress: Called with a description and the share that is done.
     """
@@ -118,7 +120,13 @@ def quasi_stationary(
             progress("Quasi-stationary sampling", done / len(values))
         variant = model if name is None else model._variant(**{name: value})
         found, key = _runs(variant, time, runs), {} if name is None else {name: value}
-        rows.append(key | _measures(found) | {"density_hmf": _hmf(variant), "density_qmf": _qmf(variant)})
+        measures = _measures(found)
+        rows.append(key | measures | {"density_hmf": _hmf(variant), "density_qmf": _qmf(variant)})
+        drift = Estimate.of([run.drift / len(variant.network) for run in found])
+        if abs(drift.mean) - drift.margin > 0.01 * measures["density"]:
+            where = "" if name is None else f" at {name} = {value}"
+            message = f"The density{where} was still drifting, so it is not yet quasi-stationary. Raise time."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         shares = np.array([run.shares for run in found])
         seen = np.flatnonzero(shares.any(axis=0))
         error = shares[:, seen].std(axis=0, ddof=1) / math.sqrt(runs)
@@ -162,14 +170,14 @@ def _measures(runs: list[Survival]) -> dict[str, float]:
 
 
 def _hmf(model: ReactionModel) -> float:
-    with contextlib.suppress(NoStationaryState):
+    with contextlib.suppress(Unsolved):
         return _active(model, model._trajectory().at(math.inf) @ model._classes.shares)
     return math.nan
 
 
 def _qmf(model: ReactionModel) -> float:
     if str(model.scheduler) == "quenched":
-        with contextlib.suppress(NoStationaryState):
+        with contextlib.suppress(Unsolved):
             (x,) = qmf._solve(
                 model.network, model._rules, model._initial, model._activity, np.array([math.inf]), 2e9
             )

@@ -23,6 +23,8 @@ class Estimate(NamedTuple):
     def of(cls, samples: Any) -> "Estimate":
         values = np.asarray(samples, dtype=float)
         error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+        if len(values) > 1 and np.ptp(values) == 0:
+            error = 0.0  # Not the rounding error of the mean.
         return cls(float(values.mean()) if len(values) else math.nan, float(error), len(values))
 
     @property

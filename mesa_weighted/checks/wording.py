@@ -119,12 +119,17 @@ def best(ranking: list[str], table: pd.DataFrame) -> str:
     def with_error(theory: str) -> str:
         rows = table[table["theory"] == theory].dropna(subset="relative_error")
         deciding = rows[rows["observable"] == "first_passage_ratio"]
-        errors = (deciding if len(deciding) else rows)["relative_error"].abs()
+        rows = deciding if len(deciding) else rows
+        errors = rows["relative_error"].abs()
+        if ((rows["simulated"] - rows["predicted"]).abs() < 2 * rows["standard_error"]).all():
+            return f"{THEORIES[theory]} (within the simulation's noise)"
         return f"{THEORIES[theory]} (off by {percent(errors.max(), '')})"
 
     if not ranking:
         return ""
     if ranking[0] != "exact":
+        if (table[table["theory"] == ranking[0]]["verdict"] == DEVIATES).any():
+            return f"No prediction holds for the quenched network; the nearest is {with_error(ranking[0])}."
         return f"The best prediction for the quenched network is {with_error(ranking[0])}."
     runner_up = f"; of the approximations, {with_error(ranking[1])}" if ranking[1:] else ""
     return f"The best prediction for the quenched network is the exact solution{runner_up}."

@@ -10,6 +10,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     try:
         app(list(sys.argv[1:] if arguments is None else arguments) or ["check"], prog_name="mesa-weighted")
+    except SystemExit as stop:
+        if stop.code == 130:
+            print("Stopped by Ctrl-C.", file=sys.stderr)
+        raise
     except (ValueError, OSError, MemoryError) as error:
         from ..base.errors import InputError
 

@@ -93,10 +93,7 @@ def _models(name: str | None, arguments: dict[str, Any]) -> list[Any]:
     from ..simulation.settings import build, parameters
 
     if name is not None:
-        kind = load_model(name)
-        return [
-            build(kind, {key: x for key, x in arguments.items() if key != "rng" or key in parameters(kind)})
-        ]
+        return [build(load_model(name), arguments)]
     return [
         build(
             kind,

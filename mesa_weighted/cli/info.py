@@ -33,13 +33,15 @@ def info(
     console.notes(found["notes"])
     strongly, largest = "strongly " * found["directed"], found["largest_component"]
     fit = f"{found['theta']:.2f} (explains {100 * found['theta_r_squared']:.0f} % of the variance of log w)"
+    if math.isnan(found["theta_r_squared"]):
+        fit = "0: all weights are equal" if found["theta"] == 0 else "cannot be fitted"
     lines = {
         "vertices": f"{found['vertices']:,}" + " (with positions)" * found["positions"],
         "edges": f"{found['edges']:,} {'directed' if found['directed'] else 'undirected'}",
         "self-loops": f"{found['self_loops']:,} (not counted in edges or weight)",
         "total weight": f"{found['total_weight']:,.10g}",
         "components": f"{found['components']:,}; the largest {strongly}connected has {largest:,} vertices",
-        "θ in w ∝ (k k')^θ": "cannot be fitted" if math.isnan(found["theta"]) else fit,
+        "θ in w ∝ (k k')^θ": fit,
     }
     console.say()
     console.notes([f"{name:<19}{value}" for name, value in lines.items()])

@@ -37,7 +37,7 @@ def run(
     from ..gallery import load_model
     from ..networks.sources import connected_part
     from ..simulation import RandomWalk
-    from ..simulation.settings import build, describe, parameters
+    from ..simulation.settings import build, describe
 
     model_class = load_model(model)
     arguments = o.given(scheduler=scheduler) | o.parse_settings(settings)
@@ -45,7 +45,7 @@ def run(
         network = o.Source(file, columns, weight, directed, transpose, read).network()
         arguments["network"] = connected_part(network) if issubclass(model_class, RandomWalk) else network
         console.notes(arguments["network"].notes)
-    simulation = build(model_class, ({"rng": seed} if "rng" in parameters(model_class) else {}) | arguments)
+    simulation = build(model_class, {"rng": seed} | arguments)
     if model_class is RandomWalk and "dt" not in arguments:
         simulation.dt = plots.telling_dt(simulation, max(steps, 1))
     folder = files.output_folder(out or o.unused_folder(model_class.__name__.lower()))
@@ -85,6 +85,7 @@ def run(
             }
             for name in data
             if f"{name}_hmf" in data
+            and not (name == "density" and len(simulation.states) > 1 and data[name].min() == 1)
         ]
     )
     console.say(f"The data and the figure are in {folder}.")

@@ -23,6 +23,7 @@ def sweep(
         Option(metavar="NAME=VALUES", help="Values to try (repeatable): theta=-1:2:0.25 or lam=1,2,4."),
     ] = None,
     settings: o.Settings = None,
+    scheduler: o.Scheduler = None,
     replicates: Annotated[int | None, Option(help="Runs for each combination (default 8).")] = None,
     steps: Annotated[int | None, Option(help="The most steps in a run (default 100).")] = None,
     series: Annotated[bool, Option("--series", help="Keep every step, and not only the last.")] = False,
@@ -55,7 +56,7 @@ def sweep(
     chosen |= o.given(
         columns=columns, weight=weight, directed=directed, transpose=transpose or None, read=read
     )
-    grid = _grid(chosen, vary or [], settings)
+    grid = _grid(chosen, vary or [], [*(settings or []), *[f"scheduler={scheduler}"] * bool(scheduler)])
     folder = chosen.get("out") and files.output_folder(chosen["out"])
     arguments = {
         name: chosen[name]
@@ -68,7 +69,7 @@ def sweep(
             table = sweeps.sweep(chosen["model"], grid, rng=chosen["seed"], progress=progress, **arguments)
     except KeyboardInterrupt:
         kept = "The finished runs are in the store: the same command continues."
-        console.say(f"Interrupted. {kept if 'store' in chosen else 'With --store, a sweep can be resumed.'}")
+        console.say(kept if "store" in chosen else "With --store, a sweep can be resumed.")
         raise
     folder = folder or files.output_folder(o.unused_folder("sweep"))
     files.write_json(

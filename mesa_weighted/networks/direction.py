@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.errors import InputError
-from .arcs import Arcs, is_symmetric
+from .arcs import Arcs
 
 
 class Settled(NamedTuple):
@@ -39,7 +39,10 @@ def settle(
 
     present = matrix.astype(bool)
     mutual = (present.multiply(present.T).nnz - loops) // 2
-    mirrored = mutual > 0 and is_symmetric(matrix)
+    # Equal but for rounding counts as equal: 0.1 + 0.2 was meant to be 0.3.
+    mirrored = 2 * mutual + loops == matrix.nnz > loops and np.allclose(
+        matrix.data, matrix.T.tocsr().data, 1e-14, 0
+    )
     if directed is not None:
         reason = "as requested"
     elif declared is not None:
@@ -54,6 +57,7 @@ def settle(
 
     arcs, summed = listed, 0
     if not directed and mirrored and not declared:
+        arcs = Arcs.of(matrix.maximum(matrix.T))
         notes.insert(1, "Each edge is listed both ways and counted once.")
     elif not directed:
         arcs, summed = Arcs.of(matrix + (sparse.triu(matrix, k=1) + sparse.tril(matrix, k=-1)).T), mutual

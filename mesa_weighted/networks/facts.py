@@ -36,6 +36,6 @@ def _power_law(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     if len(x) < 3 or x.min() == x.max():
         return math.nan, math.nan
     if y.min() == y.max():
-        return 0.0, 1.0
+        return 0.0, math.nan
     (xx, xy), (_, yy) = np.cov(np.log(x), np.log(y))
     return float(xy / xx), float(xy**2 / (xx * yy))

@@ -18,7 +18,7 @@ from ..schedulers import Scheduler, as_scheduler
 from .collector import Collector
 from .grid import WeightedNetworkGrid
 from .mesa_base import Agent, Model
-from .settings import choose_network, parameters, reject_unknown
+from .settings import choose_network, has_iterator, parameters, reject_unknown, snapshot
 
 # Work is counted in compiled hops, so that a budget buys about the same time whatever it is spent on.
 AGENT_COST = 500
@@ -54,6 +54,7 @@ class DiffusiveModel(Model):
     _overrides: Mapping[str, Any] = {}  # Set on a replica before it is built.
     _arguments: tuple[tuple[Any, ...], dict[str, Any]] | None = None
     _populated = False
+    _edited = False  # Whether the start was changed after the model was built.
     _recording = True
     _work_limit = math.inf
 
@@ -84,6 +85,8 @@ class DiffusiveModel(Model):
         **kwargs: Any,
     ) -> None:
         reject_unknown(type(self), kwargs)
+        shape = {"n": n, "gamma": gamma, "k_min": k_min, "k_max": k_max}
+        self._received = shape | {"network": network, "theta": theta, "scheduler": scheduler, "dt": dt}
         self.seed = as_seed(self._overrides.get("rng", rng))
         super().__init__(self.seed)
         self.dt = dt
@@ -94,7 +97,6 @@ class DiffusiveModel(Model):
         self._own_agents = False
         self._admit(self._agent_class)
         scheduler = as_scheduler(self._overrides.get("scheduler", scheduler))
-        shape = {"n": n, "gamma": gamma, "k_min": k_min, "k_max": k_max}
         network = self._overrides.get("network") or choose_network(network, shape, theta, self.seed)
         self._grid = WeightedNetworkGrid(network, scheduler, correlations=correlations, rng=self.seed)
         self._require_engine_for(scheduler, self._grid._partners.table is None)
@@ -112,6 +114,7 @@ class DiffusiveModel(Model):
         """Runs after the outermost __init__, so that the first row shows what a subclass has set up."""
         if self.engine == "agents":
             self._ensure_agents()
+        self._prepare()
         self._settle()
         if not hasattr(self, "datacollector"):
             self.datacollector = Collector(self, *self._collector_options)
@@ -301,7 +304,8 @@ class DiffusiveModel(Model):
         """A new model made with the same arguments on the same network, except for the overrides."""
         assert self._arguments is not None
         overrides = {"network": self.network, "scheduler": self.scheduler, **overrides}
-        replica = self._made(overrides, *self._arguments[0], **self._arguments[1])
+        positional, keywords = snapshot(self._arguments)
+        replica = self._made(overrides, *positional, **keywords)
         if "predict" in vars(self):
             replica.predict = self.predict  # type: ignore[method-assign]
         return replica
@@ -309,7 +313,7 @@ class DiffusiveModel(Model):
     def _variant(self, **changes: Any) -> Self:
         """A new model with the same seed and scheduler, and some arguments changed."""
         assert self._arguments is not None
-        known, (positional, keywords) = parameters(type(self)), self._arguments
+        known, (positional, keywords) = parameters(type(self)), snapshot(self._arguments)
         reject_unknown(type(self), {name: None for name in changes if name not in known})
         overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
         return self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
@@ -373,7 +377,10 @@ def _then_start(init: Callable[..., None]) -> Callable[..., None]:
     def wrapped(self: DiffusiveModel, *args: Any, **kwargs: Any) -> None:
         outermost = self._arguments is None
         if outermost:
-            self._arguments = args, kwargs
+            # Replicas need the arguments as they are now: a dict may be changed later, an iterator used up.
+            self._arguments = kept = snapshot((args, kwargs))
+            if has_iterator((args, kwargs)):
+                args, kwargs = snapshot(kept)
         init(self, *args, **kwargs)
         if outermost:
             if not hasattr(self, "_grid"):

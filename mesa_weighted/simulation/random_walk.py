@@ -108,12 +108,8 @@ class RandomWalk(DiffusiveModel):
         positions = np.array(self._positions())
         if self._t == 0 and not np.array_equal(positions, self._visits.starts):  # The user chose the starts.
             self._visits = Visits(self._classes, positions, self._visits.ledger.keys)
-            self._rows_loaded = False
+            self._rows_loaded, self._edited = False, hasattr(self, "datacollector")
         self._visits.ledger.positions[:] = positions
-
-    def _start(self) -> None:
-        self._prepare()
-        super()._start()
 
     def _rescheduled(self) -> None:
         self._rows_loaded = False

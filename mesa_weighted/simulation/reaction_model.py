@@ -1,19 +1,20 @@
 """Models that are given as reaction rules."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError
+from ..base.errors import AccuracyWarning, InputError
 from ..base.seeds import Stream, generator, kernel_streams
 from ..rules import EMPTY, parse_rules
 from ..theory.equations import Equations
 from ..theory.initial import Initial, site_counts
 from ..theory.mean_field import activities
-from ..theory.trajectory import Trajectory, trajectory
+from ..theory.trajectory import Trajectory, Unsolved, trajectory
 from .agent_reactions import AgentReactions
 from .agents import Particle
 from .compiled_reactions import CompiledReactions
@@ -63,7 +64,7 @@ class ReactionModel(DiffusiveModel):
         self._hmf_start = self._initial.expected(self._grid._classes)
         self._stream = kernel_streams(generator(self.seed, Stream.DYNAMICS))
         self._runner: AgentReactions | CompiledReactions | None = None
-        self._last_change = 0.0
+        self._last_change, self._edits_seen = 0.0, 0
         self._absorbed_at: float | None = None
 
     @property
@@ -127,13 +128,16 @@ class ReactionModel(DiffusiveModel):
             )
         return self._runner
 
-    def _start(self) -> None:
-        if self._population.edits:  # A subclass has placed particles itself: predict from where they are.
+    def _follow_edits(self) -> None:
+        """If particles were placed or removed before the first step, predict from where they are."""
+        if self._t == 0 and self._population.edits > self._edits_seen:
+            self._edits_seen = self._population.edits
             self._initial = Initial(self._population.states.copy(), np.zeros(len(self._rules.states)))
             self._hmf_start = self._initial.expected(self._grid._classes)
-        super()._start()
+            self._edited = hasattr(self, "datacollector")
 
     def _prepare(self) -> None:
+        self._follow_edits()
         if self._populated and len(self.agents) < len(self._particles.at) + len(self._guests):
             raise InputError("A particle was taken out of model.agents. Put it back, and call its remove().")
 
@@ -188,8 +192,16 @@ class ReactionModel(DiffusiveModel):
     def _trajectory(self) -> Trajectory:
         return trajectory(self.network, self._grid._classes, self._rules, self._activity, self._hmf_start)
 
+    def _mean_field(self, t: float) -> np.ndarray:
+        """HMF's shares by state and class. The simulation does not stop for want of them."""
+        try:
+            return self._trajectory().at(t)
+        except Unsolved as error:
+            warnings.warn(f"The prediction is NaN. {error}", AccuracyWarning, stacklevel=1)
+            return np.full(self._hmf_start.shape, np.nan)
+
     def _hmf(self, t: float) -> dict[str, float]:
-        shares = self._named(self._trajectory().at(t) @ self._classes.shares)
+        shares = self._named(self._mean_field(t) @ self._classes.shares)
         return {name: float(share) for name, share in shares.items()}
 
     def _class_shares(self) -> np.ndarray:
@@ -200,7 +212,7 @@ class ReactionModel(DiffusiveModel):
         )
 
     def _beside_hmf(self, shares: np.ndarray, sites: Any) -> dict[str, Any]:
-        predicted = self._named(self._trajectory().at(self._t)[:, sites])
+        predicted = self._named(self._mean_field(self._t)[:, sites])
         return {
             name + suffix: values
             for name, observed in self._named(shares).items()

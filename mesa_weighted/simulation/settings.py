@@ -1,8 +1,10 @@
 """The keyword arguments of model classes."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from ..base.errors import InputError, suggestion
 from ..networks import WeightedNetwork, as_network, ucm
@@ -58,11 +60,53 @@ def describe(model: Any) -> dict[str, Any]:
 
 
 def build(model_class: Any, arguments: Mapping[str, Any]) -> Any:
-    """Make a model from arguments that were typed, so that a wrong name gets a message."""
-    reject_unknown(model_class, {name: None for name in arguments if name not in parameters(model_class)})
+    """Make a model for a command or a sweep. Its seed is imposed, and no setting may go astray."""
+    known = parameters(model_class)
+    passed = {name: value for name, value in arguments.items() if name != "rng" or name in known}
+    reject_unknown(model_class, {name: None for name in passed if name not in known})
     try:
-        return model_class(**arguments)
+        model = model_class._made({"rng": arguments["rng"]} if "rng" in arguments else {}, **passed)
     except TypeError as error:
         if "argument" not in str(error):
             raise
         raise InputError(f"{model_class.__name__} cannot be made with these settings: {error}.") from error
+    for name in passed.keys() & model._received.keys():
+        received = model._received[name]
+        if received is not passed[name] and received != passed[name] and not _is_own(model_class, name):
+            raise InputError(
+                f"{model_class.__name__} did not use the {name} that it was given. Its __init__ must pass "
+                "**kwargs on to super().__init__."
+            )
+    return model
+
+
+def _is_own(model_class: type, name: str) -> bool:
+    """Whether a user's __init__ names the parameter, and so may do with it what it likes."""
+    inits = (
+        vars(kind).get("__init__")
+        for kind in model_class.__mro__
+        if not kind.__module__.startswith(f"{__package__}.")
+    )
+    return any(inspect.isfunction(init) and name in inspect.signature(init).parameters for init in inits)
+
+
+def snapshot(value: Any) -> Any:
+    """A copy of the plain containers in a value, with iterators turned into lists."""
+    if type(value) is dict:
+        return {key: snapshot(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(snapshot, value))
+    if _is_iterator(value):
+        return list(value)
+    return value.copy() if isinstance(value, set | np.ndarray) else value
+
+
+def has_iterator(value: Any) -> bool:
+    if type(value) in (dict, list, tuple):
+        return any(map(has_iterator, value.values() if type(value) is dict else value))
+    return _is_iterator(value)
+
+
+def _is_iterator(value: Any) -> bool:
+    """Files and the endless iterators of itertools are left as they are."""
+    return isinstance(value, Iterator) and type(value).__module__ == "builtins"

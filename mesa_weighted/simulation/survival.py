@@ -14,6 +14,7 @@ from .model import ATTEMPT_COST, SLICE
 from .reaction_model import ReactionModel
 
 _WARM_UP = 3_000_000  # Attempts, where no time is given.
+_DOUBLINGS = 12
 _NEEDS = (
     "Quasi-stationary sampling needs one absorbing state, with every vertex alike, that activity spreads into"
 )
@@ -23,6 +24,7 @@ class Survival(NamedTuple):
     shares: np.ndarray  # Of the time, for each number of active vertices.
     time: float
     revivals: int
+    drift: float  # The change in active vertices from the first half to the second.
 
 
 def quiet_state(model: ReactionModel) -> int:
@@ -77,17 +79,34 @@ def survive(model: ReactionModel, time: float | None, stop: Callable[[], bool]) 
     def run(looks: float, work: float = math.inf) -> np.ndarray:
         histogram = np.zeros(size + 1, dtype=np.int64)
         while past.tally[LOOKS] < looks and past.tally[WORK] < work and not stop():
-            limits = int(min(looks, 2**62)), int(min(work, past.tally[WORK] + SLICE // ATTEMPT_COST))
+            limits = math.ceil(min(looks, 2**62)), int(min(work, past.tally[WORK] + SLICE // ATTEMPT_COST))
             if not revival.sample(*arguments, engine.stream, past, quiet, interval, *limits, histogram):
                 raise InputError(f"{_NEEDS}. This model was absorbed in another.")
         return histogram
 
-    if time is None:
-        run(math.inf, _WARM_UP)
-    run(math.ceil(time / 3 / interval) if time else 200)
+    def mean(histogram: np.ndarray) -> float:
+        return float(histogram @ np.arange(size + 1) / max(histogram.sum(), 1))
+
+    if time is None:  # Near the threshold the start fades slowly, so go on while the density keeps moving.
+        run(math.inf, _WARM_UP / 4)
+        run(50)
+        earlier = mean(run(2 * past.tally[LOOKS]))
+        for _ in range(_DOUBLINGS):
+            later = mean(run(2 * past.tally[LOOKS]))
+            if abs(later - earlier) <= 0.03 * later or past.tally[REVIVALS] >= 20:
+                break
+            earlier = later
+    else:
+        run(math.ceil(time / 3 / interval))
     before = past.tally.copy()
-    histogram = run(4 * before[LOOKS])
+    halves = run(2.5 * before[LOOKS]), run(4 * before[LOOKS])
+    histogram = halves[0] + halves[1]
     if model._population.is_absorbed(partners):
         raise InputError(f"{_NEEDS}. This model froze in another.")
     looks = max(histogram.sum(), 1)
-    return Survival(histogram / looks, looks * interval, int(past.tally[REVIVALS] - before[REVIVALS]))
+    return Survival(
+        histogram / looks,
+        looks * interval,
+        int(past.tally[REVIVALS] - before[REVIVALS]),
+        mean(halves[1]) - mean(halves[0]),
+    )

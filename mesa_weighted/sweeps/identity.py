@@ -3,6 +3,7 @@
 A value's identity goes into its runs' seeds and into stores, so these spellings must never change.
 """
 
+import argparse
 import ast
 import contextlib
 import functools
@@ -15,13 +16,16 @@ import sysconfig
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 
 from ..base.errors import InputError
 from ..networks import WeightedNetwork
+from ..schedulers import Scheduler
 
 
 def identity(value: Any) -> Any:
@@ -34,6 +38,15 @@ def identity(value: Any) -> Any:
         return int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
     if isinstance(value, WeightedNetwork):
         return {"network": value._fingerprint}
+    if isinstance(value, nx.Graph):
+        return {"graph": digest(repr((value.is_directed(), list(value), list(value.edges(data=True)))))}
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return {"table": digest(value.to_csv())}
+    if isinstance(value, FunctionType) and (value.__name__ == "<lambda>" or value.__closure__):
+        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        data = [x for x in enclosed if isinstance(x, _DATA)], value.__defaults__
+        code = digest(_bytecode(value.__code__)) if value.__name__ == "<lambda>" else value.__name__
+        return {"function": code, "with": identity(data)}  # A name does not tell these apart.
     if isinstance(value, Mapping):
         return {"items": [[identity(key), identity(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple | range):
@@ -61,7 +74,10 @@ def digest(content: str) -> str:
 
 def is_users(thing: Any) -> bool:
     """Whether a class or function was written by the user, and not installed with a package."""
-    name = getattr(thing, "__module__", None) or "builtins"
+    return _is_users_module(getattr(thing, "__module__", None) or "builtins")
+
+
+def _is_users_module(name: str) -> bool:
     if name.partition(".")[0] in (__name__.partition(".")[0], *sys.stdlib_module_names):
         return False
     file = getattr(sys.modules.get(name), "__file__", None)
@@ -108,13 +124,14 @@ def code_digest(value: Any) -> str:
         for name, constant in _references(thing).items():
             if isinstance(constant, list | set) and (assigned := _assignments(thing.__module__, name)):
                 parts.add(assigned)  # As it was written: a run may have added to it since.
-            elif isinstance(constant, _DATA):
+            elif isinstance(constant, _DATA) or (is_users(type(constant)) and not callable(constant)):
                 with contextlib.suppress(InputError, RecursionError):
                     parts.add(f"{thing.__name__}: {name} = {text(constant)}")
     return digest("\n".join(sorted(parts)))
 
 
 _DATA = numbers.Real | str | tuple | list | set | frozenset | dict | np.ndarray | WeightedNetwork
+_DATA |= nx.Graph | pd.DataFrame | pd.Series | Path | SimpleNamespace | argparse.Namespace | Scheduler
 
 
 def _references(thing: Any) -> dict[str, Any]:
@@ -138,6 +155,13 @@ def _references(thing: Any) -> dict[str, Any]:
     for name, cell in zip(thing.__code__.co_freevars, thing.__closure__ or ()):
         with contextlib.suppress(ValueError):
             found[name] = cell.cell_contents
+    for name, module in list(
+        found.items()
+    ):  # What it takes from the user's other modules, as in helpers.f().
+        if isinstance(module, ModuleType) and _is_users_module(module.__name__):
+            found |= {
+                f"{name}.{part}": vars(module)[part] for part in names(thing.__code__) & vars(module).keys()
+            }
     found.pop("__file__", None)
     return found | {"defaults": (thing.__defaults__, thing.__kwdefaults__)}
 

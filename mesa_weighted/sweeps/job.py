@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from ..base.errors import InputError
 from ..checks.files import plain
 from ..simulation import threads
-from ..simulation.settings import parameters
+from ..simulation.settings import build
 from .identity import users_code
 from .plan import Task
 
@@ -35,11 +35,9 @@ class Job:
     def run(self, task: Task) -> Result:
         """On one thread: the workers have the cores, and linear algebra then rounds alike everywhere."""
         arguments = {name: values[i] for (name, values), i in zip(self.values.items(), task.choice)}
-        if "rng" in parameters(self.model):
-            arguments["rng"] = task.seed
         try:
             with _libraries().limit(limits=1), threads.only_one():
-                return Result(self._columns(self.model._made({"rng": task.seed}, **arguments)))
+                return Result(self._columns(build(self.model, arguments | {"rng": task.seed})))
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             where = "" if isinstance(error, InputError) else f" (in {frame.name}, line {frame.lineno})"
@@ -53,6 +51,9 @@ class Job:
                 done += 1
             recorded = model.datacollector.model_vars
             count = len(next(iter(recorded.values())))
+            # A run that ends early is summarised with the others, and so needs their prediction.
+            end = model._step_end + (self.steps - done) * model.dt
+            recorded |= {f"{name}_hmf_end": [x] * count for name, x in model._predictions(end).items()}
             columns = {
                 "step": list(range(count)),
                 "ended": [False] * (count - 1) + [not model.running],

@@ -10,11 +10,13 @@ import contextlib
 import json
 import os
 import sqlite3
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
+from ..base.version import __version__
 from .job import Result
 from .plan import Task
 
@@ -86,6 +88,10 @@ class Store:
                     raise InputError(
                         f"The store {self._path} was made with {difference}. It is untouched: repeat the "
                         "earlier settings, or choose another store."
+                    )
+                if (made_by := stored["versions"]["mesa-weighted"]) != __version__:
+                    warnings.warn(
+                        f"The runs in {self._path} were begun by mesa-weighted {made_by}.", stacklevel=3
                     )
                 values = {
                     name: list(dict.fromkeys(stored["values"][name] + new))

@@ -22,8 +22,9 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
     error `X_error`. `runs` counts the runs behind them, `ended` those that had stopped by themselves, and
     `failed` those left out because of an error.
 
-    A run that has ended keeps counting with its last values. If X is NaN in one run, as `first_passage` is
-    until all is reached, its mean is NaN too: a mean over the others would be biased.
+    A run that has ended keeps counting with its last values, against the prediction for the others' time.
+    If X is NaN in one run, as `first_passage` is until all is reached, its mean is NaN too: a mean over the
+    others would be biased.
     """
     if not isinstance(table, pd.DataFrame) or not set(OWN_COLUMNS) <= set(table.columns):
         raise InputError("summarize needs the table that sweep returns, with all its columns.")
@@ -54,19 +55,23 @@ def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame
     }
     columns = dict(zip(numeric, np.moveaxis(values[..., 1:], -1, 0)))
 
-    def of_those_going(name: str) -> np.ndarray:  # An ended run's clock and prediction have stopped.
+    def prediction(name: str) -> np.ndarray:
+        """An ended run's own prediction stopped with its clock, so it counts only if it never changes."""
+        at_end = columns.get(f"{name}_end", columns[name])
+        if not series or np.array_equal(at_end, columns[name]):
+            return at_end.mean(axis=0)
         return np.where(going, columns[name], 0).sum(axis=0) / going.sum(axis=0)
 
     for name, samples in columns.items():
         if name == "t":
             result[name] = samples.max(axis=0) if series else samples.mean(axis=0)
-        elif not name.endswith("_hmf"):
+        elif not name.endswith(("_hmf", "_hmf_end")):
             result[name] = mean = samples.mean(axis=0)
             result[f"{name}_se"] = (
                 samples.std(axis=0, ddof=1) / np.sqrt(len(runs)) if len(runs) > 1 else np.nan
             )
             if f"{name}_hmf" in columns:
-                result[f"{name}_hmf"] = predicted = of_those_going(f"{name}_hmf")
+                result[f"{name}_hmf"] = predicted = prediction(f"{name}_hmf")
                 result[f"{name}_error"] = mean / np.where(np.abs(predicted) > 1e-9, predicted, np.nan) - 1
     return pd.DataFrame(result)
 

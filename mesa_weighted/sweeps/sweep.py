@@ -36,7 +36,8 @@ def sweep(
     """Run a model for every combination of parameters, and return one tidy table in the order of the grid.
 
     The columns are the parameters, `replicate`, `seed`, `step`, `ended` (whether the run had stopped by
-    itself), the model's own, and `error`. A run that fails gets one row with its error, and the others go on.
+    itself), the model's own, each prediction for the full number of steps (`_hmf_end`), and `error`. A run
+    that fails gets one row with its error, and the others go on.
 
     A run's seed depends only on `rng`, its parameters and its replicate number. So the table is the same
     however the work is spread, and `model(**parameters, rng=seed)` repeats any row.

@@ -29,7 +29,7 @@ def first_passage(network: Any, *, verify: bool | None = None) -> np.ndarray:
     """Each vertex's mean first-passage time, in the order of the labels.
 
     With `verify`, an `AccuracyWarning` is issued if `accuracy` shows a mean error above 5 %. That is the
-    default except on UCM networks of 1,000 vertices or more and k_min ≥ 3, whose loops are known to be long.
+    default except on UCM networks with 1,000 vertices or more, k_min ≥ 3 and weights (k k')^θ, |θ| ≤ 6.
     """
     return _verified(as_network(network), verify).copy()
 
@@ -76,10 +76,21 @@ def _obstacle(network: WeightedNetwork) -> str | None:
     )
 
 
+def _known_to_hold(network: WeightedNetwork) -> bool:
+    """A large UCM network has long loops, and moderate weights (k k')^θ make no bottlenecks in it."""
+    k, g = np.log(np.unique(network.degrees)), network._g
+    if g is None or network._response or not network._uncorrelated or len(network) < 1_000 or k[0] < 1:
+        return False
+    theta = np.log(g[0, -1] / g[0, 0]) / (k[-1] - k[0] or 1)
+    return bool(
+        abs(theta) < 6.001 and np.allclose(np.log(g / g[0, 0]), theta * (np.add.outer(k, k) - 2 * k[0]))
+    )
+
+
 def _doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     """Why the prediction should not be trusted, if it should not."""
     if verify is None:
-        verify = not (network._uncorrelated and len(network) >= 1_000 and network.degrees.min() >= 3)
+        verify = not _known_to_hold(network)
     if not verify:
         return None
     errors = accuracy(network)["relative_error"].abs().dropna()

@@ -12,22 +12,18 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, sparse
 
-from ..base.errors import InputError, times
+from ..base.errors import times
 from ..networks import WeightedNetwork, as_network
 from ..networks.classes import vertex_propagator
 from ..rules import Rules, parse_rules
 from .initial import Initial
 from .mean_field import MeanField
-from .trajectory import NoStationaryState, Trajectory
+from .trajectory import Trajectory, Unsolved
 
 __all__ = ["densities"]
 
 _STIFF = 3e4  # Time × fastest rate, above which explicit steps are too many.
 _DENSE = 3_000  # The most equations that an implicit method can take.
-
-
-class _TooCostly(InputError):
-    """The equations are too many and too stiff."""
 
 
 def densities(
@@ -83,7 +79,7 @@ def _solve(
                 or 2 * span * field.fastest > evaluations
                 or solver.status == "failed"
             ):
-                raise (NoStationaryState if t == math.inf else _TooCostly)(
+                raise Unsolved(
                     f"The quenched mean field cannot be followed beyond t = {solver.t:.3g} in reasonable "
                     "time. Ask for an earlier time, or use rates and weights that differ less."
                 )

@@ -1,8 +1,15 @@
-"""The solution of mean-field equations, extended as far as it is asked for."""
+"""The solution of mean-field equations, extended as far as it is asked for.
+
+A solver's rounding noise must never stand in for a density, since a state that can invade would grow from
+it. So entries that the rules cannot reach from the start are held at exactly 0, and while a state is very
+rare, as between two epidemics, the logarithms of the densities are integrated.
+"""
 
 import bisect
 import math
 import threading
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,12 +21,14 @@ from ..rules import Rules
 from .mean_field import MeanField
 
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
+_RARE = 1e-7
+_NEGLIGIBLE = 60.0  # A factor of e^-60 acts like any smaller one.
 _KEPT = 4  # Trajectories remembered for each network.
 _LOCK = threading.RLock()  # LSODA is not re-entrant in every SciPy, and dashboard tabs share networks.
 
 
-class NoStationaryState(InputError):
-    """The equations keep changing."""
+class Unsolved(InputError):
+    """The equations cannot be followed that far."""
 
 
 class Trajectory:
@@ -28,56 +37,132 @@ class Trajectory:
     def __init__(self, field: MeanField, start: np.ndarray) -> None:
         self.field = field
         self._start = start
-        self._last = start.ravel()
+        self._live = _reachable(field, start.ravel() > 0)
+        self._last = start.ravel()[self._live]
+        self._logs: np.ndarray | None = None  # The same as logarithms, after a window that used them.
+        self._fading = np.zeros(len(self._last), dtype=bool)  # Rare, and on the way to 0.
         self._ends = [0.0]
-        self._windows: list[Any] = []
+        self._windows: list[Callable[[float], np.ndarray]] = []
         self._evaluations = 0
-        self._settled = self._swinging = False
+        self._settled = self._swinging = self._failed = False
 
     def at(self, t: float) -> np.ndarray:
         """The share of each site (columns) in each state (rows). Infinite t gives the stationary state."""
         if t == 0:
             return self._start
-        with _LOCK:
-            while t > self._ends[-1] and not self._settled:
-                if t == math.inf and (self._evaluations > _EVALUATIONS or len(self._windows) > 400):
-                    raise NoStationaryState(
-                        f"The mean-field equations have not settled by t = {self._ends[-1]:.3g}; they may "
-                        "oscillate. Ask for the densities at a finite time."
-                    )
-                self._extend()
+        if self.reach(t, _EVALUATIONS if t == math.inf else math.inf) < t:
+            advice = (
+                "Use rates and weights that differ less"
+                if self._failed
+                else "They may oscillate: ask for a finite time"
+            )
+            raise Unsolved(
+                f"The mean-field equations cannot be followed beyond t = {self._ends[-1]:.3g}. {advice}."
+            )
         if t > self._ends[-1]:
-            flat = np.where(self._last < 1e-11, 0.0, self._last)  # Smaller values are the solver's noise.
+            live = np.where(self._fading, 0.0, self._last)
         else:
-            flat = self._windows[bisect.bisect_left(self._ends, t) - 1](t)
-        return flat.reshape(self.field.shape).clip(0, 1)
+            live = self._windows[bisect.bisect_left(self._ends, t) - 1](t)
+        return self._whole(live).reshape(self.field.shape).clip(0, 1)
+
+    def reach(self, t: float, evaluations: float = _EVALUATIONS) -> float:
+        """Solve up to t, or as far as about that many evaluations go. Return how far that is."""
+        with _LOCK:
+            while t > self._ends[-1] and not (self._settled or self._failed):
+                if self._evaluations > evaluations or self._ends[-1] > 1e300:
+                    break
+                self._extend()
+            return t if self._settled else min(t, self._ends[-1])
+
+    def _whole(self, live: np.ndarray) -> np.ndarray:
+        flat = np.zeros(len(self._live))
+        flat[self._live] = live
+        return flat
+
+    def _derivative(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self.field.derivative(t, self._whole(x))[self._live]
+
+    def _jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
+        return self.field.jacobian(t, self._whole(x))[np.ix_(self._live, self._live)]
+
+    def _lifted(self, logs: np.ndarray) -> np.ndarray:
+        """Densities with the same growth rates as exp(logs), but lifted so that none underflows."""
+        state = np.flatnonzero(self._live) // self.field.shape[1]
+        levels = np.full(self.field.shape[0], -1e300)
+        np.maximum.at(levels, state, logs)
+        order = np.argsort(-levels)
+        lifted = np.empty(len(levels))
+        lifted[order] = levels[order[0]] + np.cumsum(
+            np.diff(levels[order], prepend=levels[order[0]]).clip(-_NEGLIGIBLE)
+        )
+        return np.exp((logs - levels[state] + lifted[state]).clip(-300, 1))
+
+    def _log_derivative(self, t: float, logs: np.ndarray) -> np.ndarray:
+        x = self._lifted(logs)
+        return self._derivative(t, x) / x
+
+    def _log_jacobian(self, t: float, logs: np.ndarray) -> np.ndarray:
+        x = self._lifted(logs)
+        return self._jacobian(t, x) * x / x[:, None] - np.diag(self._derivative(t, x) / x)
+
+    def _solve(self, span: tuple[float, float], logs: np.ndarray | None) -> Any:
+        # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
+        method = "LSODA" if self._swinging or (span[1] - span[0]) * self.field.fastest < 2_000 else "Radau"
+        if logs is None:
+            problem = {
+                "fun": self._derivative,
+                "jac": self._jacobian,
+                "y0": self._last,
+                "rtol": 1e-10,
+                "atol": 1e-14,
+            }
+        else:
+            problem = {
+                "fun": self._log_derivative,
+                "jac": self._log_jacobian,
+                "y0": logs,
+                "rtol": 1e-12,
+                "atol": 1e-9,
+            }
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            solution = solve_ivp(t_span=span, method=method, dense_output=True, **problem)
+        self._evaluations += solution.nfev
+        return solution if solution.success and np.isfinite(solution.y).all() else None
+
+    def _has_rare_state(self, path: np.ndarray) -> bool:
+        first = np.unique(np.flatnonzero(self._live) // self.field.shape[1], return_index=True)[1]
+        return bool(np.maximum.reduceat(path, first).min() < _RARE)
 
     def _extend(self) -> None:
-        field, start = self.field, self._ends[-1]
-        end = 3 * start or 8 / field.fastest
-        solution = solve_ivp(
-            field.derivative,
-            (start, end),
-            self._last,
-            # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
-            method="LSODA" if self._swinging or (end - start) * field.fastest < 2_000 else "Radau",
-            jac=field.jacobian,
-            rtol=1e-10,
-            atol=1e-14,
-            dense_output=True,
-        )
-        if not solution.success or not np.isfinite(solution.y).all():
-            raise InputError(
-                f"The mean-field equations could not be solved beyond t = {solution.t[-1]:.3g}: "
-                f"{solution.message} Use rates and weights that span fewer orders of magnitude."
+        start = self._ends[-1]
+        span, logs = (start, 3 * start or 8 / self.field.fastest), self._logs
+        solution = self._solve(span, logs)
+        if logs is None and start > 0 and (solution is None or self._has_rare_state(solution.y)):
+            inflow = self._derivative(start, self._last.clip(0)) / self.field.fastest
+            logs = np.log(
+                np.where(self._last > 1e-13, self._last, np.maximum(self._last, inflow).clip(1e-100))
             )
-        moved = np.ptp(solution.y, axis=1).max()
-        self._settled = start * field.slowest > 100 and moved < 1e-11
-        self._swinging = moved > 1e-6 and np.abs(np.diff(solution.y)).sum(axis=1).max() > 10 * moved
-        self._evaluations += solution.nfev
-        self._last = solution.y[:, -1]
-        self._windows.append(solution.sol)
-        self._ends.append(end)
+            solution = self._solve(span, logs)
+        if solution is None:
+            self._failed = True
+            return
+        path = solution.y if logs is None else np.exp(solution.y)
+        moved = np.ptp(path, axis=1).max()
+        growth = np.zeros(len(path)) if logs is None else solution.y[:, -1] - logs
+        self._fading = (growth < -0.1) & (path[:, -1] < _RARE)
+        still = np.ptp(path[~self._fading], axis=1).max() < (_RARE if self._fading.any() else 1e-10)
+        self._settled = start * self.field.slowest > 100 and still and growth.max() < 1e-3
+        self._swinging = moved > 1e-6 and np.abs(np.diff(path)).sum(axis=1).max() > 10 * moved
+        self._last, self._logs = path[:, -1], None if logs is None else solution.y[:, -1]
+        self._windows.append(solution.sol if logs is None else lambda t: np.exp(solution.sol(t)))
+        self._ends.append(span[1])
+
+
+def _reachable(field: MeanField, present: np.ndarray) -> np.ndarray:
+    """The entries that are, or can become, above 0. One that is 0 loses nothing, so any change is a gain."""
+    while (gained := ~present & (field.derivative(0, 1.0 * present) > 0)).any():
+        present = present | gained
+    return present
 
 
 def trajectory(

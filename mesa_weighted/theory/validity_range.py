@@ -90,6 +90,8 @@ def error_curve(networks: Sequence[WeightedNetwork]) -> Callable[[float], float]
 
 def valid_range(error: Callable[[float], float], tolerance: float) -> ThetaRange:
     def excess(theta: float) -> float:
+        if math.isnan(error(theta)):
+            raise InputError(f"At θ = {theta:g} the true times cannot be computed. Use a lower tolerance.")
         return abs(error(theta)) - tolerance
 
     def edge(inside: float, step: float) -> float:

@@ -9,7 +9,8 @@ from ...base.errors import InputError
 from ..arcs import checked_weights
 from . import names
 from .cells import Cells
-from .columns import Header, Roles, find_header, find_roles
+from .columns import Roles, find_roles
+from .header import Header, find_header
 from .numbers import is_number
 from .records import Edges, Options, shown
 
@@ -20,7 +21,7 @@ def read(cells: Cells, options: Options) -> Edges:
     header = find_header(cells, options)
     rows = _body(cells, header, options)
     comments = [comment for line, comment in cells.comments() if line < cells.lines[rows[0]]]
-    konect = re.match(r"%\s*(sym|asym|bip)\b", comments[0]) if comments else None
+    konect = konect_kind(cells)
     roles = find_roles(cells, header, rows, bool(konect), options)
     _describe(cells, header, roles, options)
 
@@ -34,7 +35,7 @@ def read(cells: Cells, options: Options) -> Edges:
     kept &= ~_totals(ends, labels, weights, kept)
     if not kept.all():
         options.notes.append(
-            f"Skipped {np.sum(~kept):,} rows of totals or repeated names, first on "
+            f"Skipped totals or repeated names ({np.sum(~kept):,} in all), first on "
             f"{cells.where(rows[kept.argmin()]).lower()}."
         )
         codes, present = pd.factorize(ends[kept].ravel())
@@ -45,6 +46,7 @@ def read(cells: Cells, options: Options) -> Edges:
             [labels[i] for i in present],
         )
     _check_labels(cells, rows, ends, labels)
+    ends, labels = _without_decimal_zeros(ends, labels, options)
     weights = checked_weights(weights, lambda i: cells.where(rows[i]))
 
     columns = {
@@ -52,11 +54,32 @@ def read(cells: Cells, options: Options) -> Edges:
     }
     edges = Edges("an edge list", labels, ends[:, 0], ends[:, 1], weights, columns=columns)
     if konect:
-        edges.format, edges.declared = "a KONECT edge list", konect[1] == "asym"
-        return _two_sided(edges, options) if konect[1] == "bip" else edges
+        edges.format, edges.declared = "a KONECT edge list", konect == "asym"
+        return _two_sided(edges, options) if konect == "bip" else edges
     if snap := re.search(r"^#\s*(un)?directed (graph|network)", "\n".join(comments), re.I | re.M):
         edges.declared = not snap[1]
     return _with_type_column(cells, header, rows, edges, options)
+
+
+def konect_kind(cells: Cells) -> str | None:
+    """What a KONECT file's first line declares: sym, asym or bip."""
+    found = cells.n_comments and re.match(r"%\s*(sym|asym|bip)\b", cells.comments()[0][1])
+    return found[1] if found else None
+
+
+def _without_decimal_zeros(
+    ends: np.ndarray, labels: list[str], options: Options
+) -> tuple[np.ndarray, list[str]]:
+    """pandas writes a column of ids as 7.0 once it has held a NaN, and the other still as 7."""
+    if {labels[code].endswith(".0") for code in ends[0]} != {True, False}:
+        return ends, labels
+    side = int(labels[ends[0, 1]].endswith(".0"))
+    for column, form in ((side, r"-?\d+\.0"), (1 - side, r"-?\d+")):
+        if not all(re.fullmatch(form, labels[code]) for code in np.unique(ends[:, column])):
+            return ends, labels
+    options.notes.append("One column writes its ids as 7.0 and the other as 7; they were taken as the same.")
+    merged, distinct = pd.factorize(np.array([label.removesuffix(".0") for label in labels], dtype=object))
+    return merged[ends], list(distinct)
 
 
 def _body(cells: Cells, header: Header, options: Options) -> np.ndarray:
@@ -104,6 +127,10 @@ def _describe(cells: Cells, header: Header, roles: Roles, options: Options) -> N
     options.notes.append(
         f"{start} source is {name(roles.source)}, the target is {name(roles.target)}, and {weight}."
     )
+    if header.names and not (names.known_ends(header.names) or names.likely_ends(header.names)):
+        options.notes.append(
+            "A label names one vertex in both columns. If they hold two kinds, give each a prefix."
+        )
     for line, comment in cells.comments():
         remark = Cells(comment[1:].encode(), cells.delimiter)
         texts = remark.row(0) if len(remark) and comment[1] > " " else []

@@ -61,6 +61,8 @@ def _labelled(cells: Cells, rows: np.ndarray, forced: bool) -> Shape | None:
     if len(body) < 2 or not _numeric(cells, body, 1):
         return None
     beside = cells.column(body, 0)
+    if head in (["", "0", "1"], ["", "0", "1", "2"]) and len(body) != len(head) - 1:
+        return None  # An edge list from pandas, with its index and its default names.
     # R leaves out the corner cell.
     no_corner = len(head) == cells.used[body].max() - 1 == cells.widths[rows[0]] and head[0] != ""
     above = head if no_corner else head[1:]
@@ -165,7 +167,7 @@ def read(cells: Cells, shape: Shape, options: Options) -> Edges:
 
     values = cells.numbers(cells.at(rows[:, None], offset + np.arange(len(above))).ravel(), options, where)
     if missing := np.count_nonzero(np.isnan(values)):
-        options.notes.append(f"Took {missing:,} empty or N/A cells as no edge.")
+        options.notes.append(f"Empty or N/A cells ({missing:,}) are no edge.")
     values = checked_weights(np.where(np.isnan(values), 0, values), where).reshape(len(rows), len(above))
     keep_rows, keep_columns = _without_margins(values, beside, above, options)
     beside, above = [beside[i] for i in keep_rows], [above[i] for i in keep_columns]
@@ -178,7 +180,7 @@ def read(cells: Cells, shape: Shape, options: Options) -> Edges:
     vertices = {label: i for i, label in enumerate(dict.fromkeys(beside + above))}
     if lonely := sorted(set(beside) ^ set(above)):
         options.notes.append(
-            f"{len(lonely):,} vertices have only a row or only a column, such as {shown(lonely[0])}."
+            f"Vertices with only a row or only a column: {len(lonely):,}, such as {shown(lonely[0])}."
         )
     values = values[np.ix_(keep_rows, keep_columns)]
     i, j = np.nonzero(values)

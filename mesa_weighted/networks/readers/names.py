@@ -7,9 +7,12 @@ from typing import NoReturn
 from ...base.errors import InputError
 from .records import Options, option, shown
 
-_SOURCES = "source|src|from|origin|orig|sender|exporter|ego|pre|presynaptic|von|quelle|origen|origem|origine"
+_SOURCES = (
+    "source|src|from|origin|orig|sender|exporter|follower|ego|pre|presynaptic"
+    "|von|quelle|origen|origem|origine"
+)
 _TARGETS = (
-    "target|tgt|trg|to|destination|dest|dst|receiver|recipient|importer|alter|post|postsynaptic"
+    "target|tgt|trg|to|destination|dest|dst|receiver|recipient|importer|followee|alter|post|postsynaptic"
     "|nach|ziel|destino|cible"
 )
 _AROUND = "(?:node|vertex|id|name|label|code)*"

@@ -110,7 +110,7 @@ class Edges:
                 )
             )
             options.notes.append(
-                f"The file mixes arcs with {np.sum(~arrows):,} undirected edges, which run both ways."
+                f"The file mixes arcs with undirected edges ({np.sum(~arrows):,}), which run both ways."
             )
         return self
 

@@ -43,9 +43,8 @@ def read_cells(cells: Cells, options: Options) -> Edges:
             f"{cells.where(0)} and all others have one column, and an edge needs two. Separate source and "
             "target by commas, semicolons, tabs or spaces, or pass delimiter= (--read delimiter=CHARACTER)."
         )
-    if options.layout == "matrix" or (
-        options.layout is None and options.columns is None and options.header is None
-    ):
+    undecided = options.layout is None and options.columns is None and options.header is None
+    if options.layout == "matrix" or (undecided and not edge_list.konect_kind(cells)):
         if shape := matrix.recognise(cells, options):
             return matrix.read(cells, shape, options)
         if options.layout == "matrix":
