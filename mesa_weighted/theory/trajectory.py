@@ -1,11 +1,12 @@
 """The solution of mean-field equations, extended as far as it is asked for.
 
 A solver's rounding noise must never stand in for a density, since a state that can invade would grow from
-it. So entries that the rules cannot reach from the start are held at exactly 0, and while a state is very
-rare, as between two epidemics, the logarithms of the densities are integrated.
+it. So entries that the rules cannot reach from the start are held at exactly 0. And if a state that has
+become very rare starts to grow again, as between two epidemics, its trough is integrated anew in logarithms.
 """
 
 import bisect
+import itertools
 import math
 import threading
 import warnings
@@ -22,7 +23,7 @@ from .mean_field import MeanField
 
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
 _RARE = 1e-7
-_NEGLIGIBLE = 60.0  # A factor of e^-60 acts like any smaller one.
+_NEGLIGIBLE = 200.0  # A factor of e^-200 acts like any smaller one.
 _KEPT = 4  # Trajectories remembered for each network.
 _LOCK = threading.RLock()  # LSODA is not re-entrant in every SciPy, and dashboard tabs share networks.
 
@@ -39,7 +40,8 @@ class Trajectory:
         self._start = start
         self._live = _reachable(field, start.ravel() > 0)
         self._last = start.ravel()[self._live]
-        self._logs: np.ndarray | None = None  # The same as logarithms, after a window that used them.
+        self._state = np.flatnonzero(self._live) // field.shape[1]
+        self._trough: tuple[float, np.ndarray] | None = None  # A time and the logarithms, before it began.
         self._fading = np.zeros(len(self._last), dtype=bool)  # Rare, and on the way to 0.
         self._ends = [0.0]
         self._windows: list[Callable[[float], np.ndarray]] = []
@@ -54,7 +56,7 @@ class Trajectory:
             advice = (
                 "Use rates and weights that differ less"
                 if self._failed
-                else "They may oscillate: ask for a finite time"
+                else "They have not settled: ask for a finite time"
             )
             raise Unsolved(
                 f"The mean-field equations cannot be followed beyond t = {self._ends[-1]:.3g}. {advice}."
@@ -87,15 +89,14 @@ class Trajectory:
 
     def _lifted(self, logs: np.ndarray) -> np.ndarray:
         """Densities with the same growth rates as exp(logs), but lifted so that none underflows."""
-        state = np.flatnonzero(self._live) // self.field.shape[1]
-        levels = np.full(self.field.shape[0], -1e300)
+        state, levels = self._state, np.full(self.field.shape[0], -1e300)
         np.maximum.at(levels, state, logs)
         order = np.argsort(-levels)
         lifted = np.empty(len(levels))
         lifted[order] = levels[order[0]] + np.cumsum(
             np.diff(levels[order], prepend=levels[order[0]]).clip(-_NEGLIGIBLE)
         )
-        return np.exp((logs - levels[state] + lifted[state]).clip(-300, 1))
+        return np.exp((logs - levels[state] + lifted[state]).clip(-600, 1))
 
     def _log_derivative(self, t: float, logs: np.ndarray) -> np.ndarray:
         x = self._lifted(logs)
@@ -109,7 +110,7 @@ class Trajectory:
         # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
         method = "LSODA" if self._swinging or (span[1] - span[0]) * self.field.fastest < 2_000 else "Radau"
         if logs is None:
-            problem = {
+            problem: dict[str, Any] = {
                 "fun": self._derivative,
                 "jac": self._jacobian,
                 "y0": self._last,
@@ -124,38 +125,63 @@ class Trajectory:
                 "rtol": 1e-12,
                 "atol": 1e-9,
             }
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            solution = solve_ivp(t_span=span, method=method, dense_output=True, **problem)
+        calls, derivative = itertools.count(), problem["fun"]
+
+        def limited(t: float, y: np.ndarray) -> np.ndarray:
+            if logs is not None and next(calls) > _EVALUATIONS:
+                raise FloatingPointError
+            return derivative(t, y)
+
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                solution = solve_ivp(
+                    t_span=span, method=method, dense_output=True, **problem | {"fun": limited}
+                )
+        except (FloatingPointError, ValueError):
+            return None
         self._evaluations += solution.nfev
         return solution if solution.success and np.isfinite(solution.y).all() else None
 
-    def _has_rare_state(self, path: np.ndarray) -> bool:
-        first = np.unique(np.flatnonzero(self._live) // self.field.shape[1], return_index=True)[1]
-        return bool(np.maximum.reduceat(path, first).min() < _RARE)
+    def _rare(self, path: np.ndarray) -> np.ndarray:
+        """For each entry and moment, whether its whole state is rare."""
+        _, first, state = np.unique(self._state, return_index=True, return_inverse=True)
+        return (np.maximum.reduceat(np.abs(path), first) < _RARE)[state]
+
+    def _comes_back(self, path: np.ndarray, duration: float) -> bool:
+        """Whether a state that was rare in this window has grown again, or would now."""
+        rare = self._rare(path)
+        if (rare.any(axis=1) & ~rare[:, -1]).any():
+            return True
+        last = rare[:, -1]
+        among_rare = self._jacobian(0, path[:, -1])[np.ix_(last, last)] if last.any() else np.zeros((1, 1))
+        return bool(np.linalg.eigvals(among_rare).real.max() * duration > 0.1)
 
     def _extend(self) -> None:
         start = self._ends[-1]
-        span, logs = (start, 3 * start or 8 / self.field.fastest), self._logs
-        solution = self._solve(span, logs)
-        if logs is None and start > 0 and (solution is None or self._has_rare_state(solution.y)):
+        end = 3 * start or 8 / self.field.fastest
+        solution = self._solve((start, end), None)
+        if self._trough is None and start > 0:
             inflow = self._derivative(start, self._last.clip(0)) / self.field.fastest
-            logs = np.log(
-                np.where(self._last > 1e-13, self._last, np.maximum(self._last, inflow).clip(1e-100))
-            )
-            solution = self._solve(span, logs)
+            self._trough = start, np.log(np.where(self._last > 1e-13, self._last, inflow).clip(1e-100))
+        redone = self._trough is not None and (solution is None or self._comes_back(solution.y, end - start))
+        if redone and self._trough:
+            solution = self._solve((self._trough[0], end), self._trough[1])
         if solution is None:
             self._failed = True
             return
-        path = solution.y if logs is None else np.exp(solution.y)
-        moved = np.ptp(path, axis=1).max()
-        growth = np.zeros(len(path)) if logs is None else solution.y[:, -1] - logs
-        self._fading = (growth < -0.1) & (path[:, -1] < _RARE)
-        still = np.ptp(path[~self._fading], axis=1).max() < (_RARE if self._fading.any() else 1e-10)
-        self._settled = start * self.field.slowest > 100 and still and growth.max() < 1e-3
-        self._swinging = moved > 1e-6 and np.abs(np.diff(path)).sum(axis=1).max() > 10 * moved
-        self._last, self._logs = path[:, -1], None if logs is None else solution.y[:, -1]
-        self._windows.append(solution.sol if logs is None else lambda t: np.exp(solution.sol(t)))
-        self._ends.append(span[1])
+        path = np.exp(solution.y[:, solution.t >= start]) if redone else solution.y
+        if not self._rare(path)[:, -1].any():
+            self._trough = None
+        elif redone:
+            self._trough = end, solution.y[:, -1]
+        last, moves = path[:, -1], np.ptp(np.column_stack([self._last, path]), axis=1)
+        self._fading = (last < 1e-13) | ((last < _RARE) & (last < 0.9 * self._last))
+        still = moves[~self._fading].max() <= max(min(moves[self._fading].sum(), _RARE), 1e-10)
+        self._settled = start * self.field.slowest > 100 and still and not redone
+        self._swinging = moves.max() > 1e-6 and np.abs(np.diff(path)).sum(axis=1).max() > 10 * moves.max()
+        self._windows.append((lambda t: np.exp(solution.sol(t))) if redone else solution.sol)
+        self._last = last
+        self._ends.append(end)
 
 
 def _reachable(field: MeanField, present: np.ndarray) -> np.ndarray:
