@@ -46,9 +46,8 @@ def one_size(n):
     graph = igraph.Graph(
         n, edges[["source", "target"]].to_numpy(), edge_attrs={"weight": edges["weight"].tolist()}
     )
-    table = np.ones(
-        4 * net.n_edges + 2 * n, dtype=np.uint64
-    )  # As large as the alias table and one block's cells.
+    # As large as the alias table and one block's cells.
+    table = np.ones(4 * net.n_edges + 2 * n, dtype=np.uint64)
     hops = WALKERS * HOPS * STEPS
     last = {}
     (one, two, peer, reads), _ = medians(

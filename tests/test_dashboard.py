@@ -53,9 +53,8 @@ def test_positions_are_the_users_or_independent_of_the_weights():
     nx.set_node_attributes(graph, dict(zip(graph, [(0, 0), (3, 1), (5, 5)])), "pos")
     walk = mw.RandomWalk(network=graph, rng=1)
     assert layout.layout(walk.network).points.tolist() == [[0, 0], [3, 1], [5, 5]]
-    assert frames.network(walk).startswith(
-        b"\x89PNG"
-    )  # matplotlib would raise if it read them as mathematics.
+    # matplotlib would raise if it read them as mathematics.
+    assert frames.network(walk).startswith(b"\x89PNG")
     np.testing.assert_array_equal(
         *(layout.layout(mw.ucm(100, theta=theta, rng=1)).points for theta in (0, 3))
     )

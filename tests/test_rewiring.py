@@ -71,9 +71,8 @@ def test_the_rewired_loop_makes_the_quenched_hops_when_no_swap_falls():
         for s in ("quenched", "rewiring:1e-15")
     ]
     assert_frame_equal(*(table.drop(columns="first_passage_se") for table in tables), check_exact=True)
-    assert (
-        tables[1]["first_passage_se"].isna().all()
-    )  # Walkers on shared, changing edges are not independent.
+    # Walkers on shared, changing edges are not independent.
+    assert tables[1]["first_passage_se"].isna().all()
 
 
 def test_the_rate_counts_swaps_per_edge(engine):

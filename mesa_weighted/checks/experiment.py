@@ -10,7 +10,7 @@ import numpy as np
 from ..base.seeds import Stream, child_seed
 from ..schedulers import Quenched, Rewiring, Scheduler
 from ..simulation import DiffusiveModel
-from ..simulation.model import AGENT_COST
+from ..simulation.work import AGENT_COST
 
 _STEP_COST = 20_000  # The Python around one step, in compiled hops.
 

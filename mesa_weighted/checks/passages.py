@@ -14,8 +14,8 @@ import pandas as pd
 from scipy import optimize
 
 from ..schedulers import Annealed
-from ..simulation.model import AGENT_COST
 from ..simulation.visits import Sums, pooled, ratio
+from ..simulation.work import AGENT_COST
 from ..theory import cavity, traps
 from .experiment import Experiment
 from .rivals import passage_theories

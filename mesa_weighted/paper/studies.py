@@ -15,8 +15,8 @@ from ..base.seeds import Stream, child_seed
 from ..checks.verdicts import Estimate
 from ..networks import WeightedNetwork, ucm
 from ..simulation import RandomWalk, threads
-from ..simulation.model import SLICE
 from ..simulation.visits import pooled
+from ..simulation.work import SLICE
 from ..theory import cavity, exact, hmf
 from ..theory.validity_range import error_curve, valid_range
 

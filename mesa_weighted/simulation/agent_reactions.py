@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..kernels.groups import Outcome
 from ..rules import EMPTY
 from ..theory.mean_field import activities
-from .model import AGENT_COST, SWAP_COST
+from .work import AGENT_COST, SWAP_COST
 
 if TYPE_CHECKING:
     from .reaction_model import ReactionModel

@@ -13,8 +13,8 @@ from ..kernels import attempts, batches, events
 from ..kernels.groups import Outcome, partition
 from ..schedulers import Partners
 from ..theory.mean_field import activities
-from .model import ATTEMPT_COST, SWAP_COST
 from .population import Population
+from .work import ATTEMPT_COST, SWAP_COST
 
 _UPDATE_COST = 2  # A rate update in the rejection-free loop, in attempts.
 
@@ -110,9 +110,8 @@ class CompiledReactions:
         if self._sites is None:
             sites = self.partners.sites
             chances = sparse.csr_array(sites.matrix) @ sparse.diags_array(1 / sites.sizes)
-            chances = chances - sparse.diags_array(
-                chances.diagonal() * (sites.sizes == 1)
-            )  # Picking oneself.
+            # Picking oneself.
+            chances = chances - sparse.diags_array(chances.diagonal() * (sites.sizes == 1))
             picks, picked_by = (
                 events.Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
                 for rows in (chances.tocsr(), chances.T.tocsr())

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,17 +16,12 @@ from ..networks import WeightedNetwork, degree_classes
 from ..schedulers import Scheduler, as_scheduler
 from .collector import Collector
 from .grid import WeightedNetworkGrid
-from .mesa_base import Agent, Model
-from .settings import choose_network, has_iterator, parameters, reject_unknown, snapshot
-
-# Work is counted in compiled hops, so that a budget buys about the same time whatever it is spent on.
-AGENT_COST = 500
-ATTEMPT_COST = 12
-SWAP_COST = 50
-SLICE = 20_000_000  # The work between two looks at Ctrl-C.
+from .mesa_base import Agent
+from .replicas import Replicable
+from .settings import choose_network, reject_unknown
 
 
-class DiffusiveModel(Model):
+class DiffusiveModel(Replicable):
     """The base of `RandomWalk` and `ReactionModel`, and the arguments that they share.
 
     Model time is `t`, and each `step()` adds `dt` to it. The data collector gets one row when the model has
@@ -51,17 +45,10 @@ class DiffusiveModel(Model):
     """
 
     _standard_agent: type[Agent]
-    _overrides: Mapping[str, Any] = {}  # Set on a replica before it is built.
-    _arguments: tuple[tuple[Any, ...], dict[str, Any]] | None = None
     _populated = False
     _edited = False  # Whether the start was changed after the model was built.
     _recording = True
     _work_limit = math.inf
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if "__init__" in vars(cls):
-            cls.__init__ = _then_start(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -292,36 +279,6 @@ class DiffusiveModel(Model):
         columns = {"degree": self.network.degrees, "strength": self.network.strengths}
         return pd.DataFrame({**columns, **self._vertex_columns()}, self.network._label_index.copy())
 
-    @classmethod
-    def _made(cls, overrides: Mapping[str, Any], /, *args: Any, **kwargs: Any) -> Self:
-        """A model whose network, scheduler or seed is imposed, whatever its __init__ passes on."""
-        model = cls.__new__(cls)
-        model._overrides = overrides
-        model.__init__(*args, **kwargs)  # type: ignore[misc]
-        return model
-
-    def _replica(self, **overrides: Any) -> Self:
-        """A new model made with the same arguments on the same network, except for the overrides."""
-        assert self._arguments is not None
-        overrides = {"network": self.network, "scheduler": self.scheduler, **overrides}
-        positional, keywords = snapshot(self._arguments)
-        replica = self._made(overrides, *positional, **keywords)
-        if "predict" in vars(self):
-            replica.predict = self.predict  # type: ignore[method-assign]
-        return replica
-
-    def _variant(self, **changes: Any) -> Self:
-        """A new model with the same seed and scheduler, and some arguments changed."""
-        assert self._arguments is not None
-        known, (positional, keywords) = parameters(type(self)), snapshot(self._arguments)
-        reject_unknown(type(self), {name: None for name in changes if name not in known})
-        overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
-        return self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
-
-    def _release(self) -> None:
-        """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""
-        self.__dict__.clear()
-
     def __repr__(self) -> str:
         if not hasattr(self, "datacollector"):
             return f"<{type(self).__name__}>"
@@ -368,23 +325,3 @@ class DiffusiveModel(Model):
 
     def _vertex_columns(self) -> dict[str, Any]:
         raise NotImplementedError
-
-
-def _then_start(init: Callable[..., None]) -> Callable[..., None]:
-    """Make the outermost __init__ remember its arguments, for replicas, and finish with `_start`."""
-
-    @functools.wraps(init)
-    def wrapped(self: DiffusiveModel, *args: Any, **kwargs: Any) -> None:
-        outermost = self._arguments is None
-        if outermost:
-            # Replicas need the arguments as they are now: a dict may be changed later, an iterator used up.
-            self._arguments = kept = snapshot((args, kwargs))
-            if has_iterator((args, kwargs)):
-                args, kwargs = snapshot(kept)
-        init(self, *args, **kwargs)
-        if outermost:
-            if not hasattr(self, "_grid"):
-                raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(...).")
-            self._start()
-
-    return wrapped

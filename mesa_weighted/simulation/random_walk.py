@@ -12,8 +12,9 @@ from ..theory.class_walk import class_walk
 from . import threads as cores
 from .agents import Walker
 from .mesa_base import Agent
-from .model import AGENT_COST, ATTEMPT_COST, SLICE, SWAP_COST, DiffusiveModel
+from .model import DiffusiveModel
 from .visits import Sums, Visits, passage_columns, pooled, ratio
+from .work import AGENT_COST, ATTEMPT_COST, SLICE, SWAP_COST
 
 
 class RandomWalk(DiffusiveModel):

@@ -18,9 +18,10 @@ from ..theory.trajectory import Trajectory, Unsolved, trajectory
 from .agent_reactions import AgentReactions
 from .agents import Particle
 from .compiled_reactions import CompiledReactions
-from .model import AGENT_COST, SLICE, DiffusiveModel
+from .model import DiffusiveModel
 from .particles import Particles
 from .population import Population
+from .work import AGENT_COST, SLICE
 
 
 class ReactionModel(DiffusiveModel):

@@ -1,10 +1,8 @@
 """The keyword arguments of model classes."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from ..base.errors import InputError, suggestion
 from ..networks import WeightedNetwork, as_network, ucm
@@ -88,25 +86,3 @@ def _is_own(model_class: type, name: str) -> bool:
         if not kind.__module__.startswith(f"{__package__}.")
     )
     return any(inspect.isfunction(init) and name in inspect.signature(init).parameters for init in inits)
-
-
-def snapshot(value: Any) -> Any:
-    """A copy of the plain containers in a value, with iterators turned into lists."""
-    if type(value) is dict:
-        return {key: snapshot(item) for key, item in value.items()}
-    if type(value) in (list, tuple):
-        return type(value)(map(snapshot, value))
-    if _is_iterator(value):
-        return list(value)
-    return value.copy() if isinstance(value, set | np.ndarray) else value
-
-
-def has_iterator(value: Any) -> bool:
-    if type(value) in (dict, list, tuple):
-        return any(map(has_iterator, value.values() if type(value) is dict else value))
-    return _is_iterator(value)
-
-
-def _is_iterator(value: Any) -> bool:
-    """Files and the endless iterators of itertools are left as they are."""
-    return isinstance(value, Iterator) and type(value).__module__ == "builtins"

@@ -10,8 +10,8 @@ from ..base.errors import InputError
 from ..kernels import revival
 from ..kernels.groups import can_react
 from ..kernels.revival import LOOKS, REVIVALS, WORK
-from .model import ATTEMPT_COST, SLICE
 from .reaction_model import ReactionModel
+from .work import ATTEMPT_COST, SLICE
 
 _WARM_UP = 3_000_000  # Attempts, where no time is given.
 _DOUBLINGS = 12

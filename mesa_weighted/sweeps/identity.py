@@ -155,9 +155,8 @@ def _references(thing: Any) -> dict[str, Any]:
     for name, cell in zip(thing.__code__.co_freevars, thing.__closure__ or ()):
         with contextlib.suppress(ValueError):
             found[name] = cell.cell_contents
-    for name, module in list(
-        found.items()
-    ):  # What it takes from the user's other modules, as in helpers.f().
+    # What it takes from the user's other modules, as in helpers.f().
+    for name, module in list(found.items()):
         if isinstance(module, ModuleType) and _is_users_module(module.__name__):
             found |= {
                 f"{name}.{part}": vars(module)[part] for part in names(thing.__code__) & vars(module).keys()

@@ -60,9 +60,8 @@ class Plan:
             setting = sorted((name, self.identities[name][i]) for name, i in zip(self.values, choice))
             for replicate in range(self.replicates):
                 key = identity.digest(identity.text([root, setting, replicate]))
-                yield Task(
-                    choice, replicate, int(key[:13], 16), key
-                )  # 52 bits survive a trip through a float.
+                # 52 bits survive a trip through a float.
+                yield Task(choice, replicate, int(key[:13], 16), key)
 
     def labels(self, task: Task) -> dict[str, Any]:
         """The parameters as they stand in the table."""

@@ -58,9 +58,8 @@ def _solve(
 ) -> Iterator[np.ndarray]:
     """x[state, vertex] at each of some rising times. `work` bounds the arcs visited."""
     sites = vertex_propagator(network)
-    sites = replace(
-        sites, matrix=sites.matrix - sparse.diags_array(sites.matrix.diagonal())
-    )  # Picking oneself.
+    # Picking oneself does nothing.
+    sites = replace(sites, matrix=sites.matrix - sparse.diags_array(sites.matrix.diagonal()))
     field, start = MeanField(sites, rules, activity), initial.expected(sites)
     span = min(rising[-1], 100 / field.slowest) if len(rising) else 0
     if start.size <= 200 or (

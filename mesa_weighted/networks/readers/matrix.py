@@ -151,9 +151,8 @@ def read(cells: Cells, shape: Shape, options: Options) -> Edges:
     rows, offset, beside, above = shape
     if options.weight not in (None, False):
         raise InputError("A matrix has no weight column: its cells are the weights. Leave weight out.")
-    blank = [
-        cells.used[row] == 1 and label not in above for row, label in zip(rows, beside)
-    ]  # Subheadings, notes.
+    # Subheadings, notes.
+    blank = [cells.used[row] == 1 and label not in above for row, label in zip(rows, beside)]
     rows, beside = rows[np.logical_not(blank)], [label for label, skip in zip(beside, blank) if not skip]
     width = offset + len(above)
     if len(ragged := rows[(cells.used[rows] > width) | (cells.widths[rows] < width)]):

@@ -1,0 +1,6 @@
+"""Work is counted in compiled hops, so that a budget buys about the same time whatever it is spent on."""
+
+ATTEMPT_COST = 12
+SWAP_COST = 50
+AGENT_COST = 500
+SLICE = 20_000_000  # The work between two looks at Ctrl-C.
