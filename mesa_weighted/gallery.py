@@ -76,7 +76,7 @@ def _import(path: Path) -> ModuleType:
         code = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read the model file {path}: {error.strerror}. Check the path.") from None
-    name = f"mesa_weighted_model_{hashlib.sha256(code).hexdigest()[:16]}"
+    name = f"mesa_weighted_model_{hashlib.sha256(bytes(path.resolve()) + code).hexdigest()[:16]}"
     if name in sys.modules:
         return sys.modules[name]
     sys.modules[name] = module = ModuleType(name)
