@@ -1,5 +1,6 @@
 """`mesa-weighted serve`."""
 
+import warnings
 from typing import Annotated
 
 from typer import Option
@@ -21,6 +22,7 @@ def serve(
     read: o.Read = None,
 ) -> None:
     """Watch a model beside its prediction, in the browser."""
+    warnings.filterwarnings("ignore", module="solara")  # On Mesa's hooks, and on cookies without HTTPS.
     from ..dashboard import privacy, server
 
     network = file and o.Source(file, columns, weight, directed, transpose, read).network()

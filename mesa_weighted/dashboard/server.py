@@ -1,7 +1,6 @@
 """Starting Solara's server on the dashboard. Solara imports this module again to find `Page`."""
 
 import socket
-import warnings
 from typing import Any
 
 import solara
@@ -29,7 +28,6 @@ def serve(model: Any, network: Any, host: str, port: int, browser: bool) -> None
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
         ) from None
     Desk(model, network).step()  # Any mistake shows here and not in the browser, and the loops get compiled.
-    warnings.filterwarnings("ignore", module="solara")  # On Mesa's hooks, and on cookies without HTTPS.
     settings.theme.show_banner = False  # It would cover the foot of the page.
     _start.update(model=model, network=network)
     options = ["--host", host, "--port", str(port), "--open" if browser else "--no-open"]
