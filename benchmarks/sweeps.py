@@ -11,7 +11,7 @@ import mesa
 
 import mesa_weighted as mw
 
-from .measure import Result, medians
+from .measure import Result
 
 _PEAK = """
 import sys, mesa_weighted as mw
@@ -32,15 +32,19 @@ def memory():
 
 
 def second_worker():
-    def sweep(workers):
-        grid = {"n": 10_000, "theta": 1, "lam": 4, "dt": 20}
-        return mw.sweep(mw.ContactProcess, grid, replicates=40, steps=100, rng=1, workers=workers)
+    """The time includes starting the workers, about three seconds."""
 
-    (one, two), (ones, twos) = medians(lambda: sweep(1), lambda: sweep(2), repeats=1)
-    if not ones[0].equals(twos[0]):
+    def sweep(workers, runs=80):
+        grid, start = {"n": 10_000, "theta": 1, "lam": 4, "dt": 20}, time.perf_counter()
+        table = mw.sweep(mw.ContactProcess, grid, replicates=runs, steps=100, rng=1, workers=workers)
+        return table, time.perf_counter() - start
+
+    sweep(1, runs=1)
+    (alone, one), (shared, two) = sweep(1), sweep(2)
+    if not alone.equals(shared):
         raise SystemExit("One worker and two gave different tables.")
     return Result(
-        f"Sweep of 40 runs of {one / 40:.1f} s, two workers",
+        f"Sweep of 80 runs of {one / 80:.1f} s, two workers",
         f"{two:.1f} s",
         f"one: {one:.1f} s",
         one / two,
