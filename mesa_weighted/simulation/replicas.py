@@ -1,7 +1,6 @@
 """Making a model again from its constructor's arguments, as checks, sweeps and the dashboard do."""
 
 import functools
-import gc
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
@@ -15,7 +14,6 @@ from .settings import parameters, reject_unknown
 class Replicable(Model):
     """Remembers how it was made, whatever its subclass's __init__ looks like."""
 
-    _garbage = 0  # Agents released since the last collection.
     _overrides: Mapping[str, Any] = {}  # Set on a replica before it is built.
     _arguments: tuple[tuple[Any, ...], dict[str, Any]] | None = None
 
@@ -56,13 +54,7 @@ class Replicable(Model):
 
     def _release(self) -> None:
         """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""
-        agents = len(self._all_agents)
         self.__dict__.clear()
-        # Agents form cycles of their own, and Python's collector would let thousands of runs' worth pile up.
-        Replicable._garbage += agents
-        if Replicable._garbage > 20_000:
-            Replicable._garbage = 0
-            gc.collect()
 
 
 def _then_start(init: Callable[..., None]) -> Callable[..., None]:

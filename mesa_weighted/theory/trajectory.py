@@ -6,6 +6,7 @@ become very rare starts to grow again, as between two epidemics, its trough is i
 """
 
 import bisect
+import contextlib
 import itertools
 import math
 import threading
@@ -14,7 +15,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy.integrate import LSODA, solve_ivp
 
 from ..base.errors import InputError
 from ..networks import Propagator, WeightedNetwork
@@ -30,6 +31,14 @@ _LOCK = threading.RLock()  # LSODA is not re-entrant in every SciPy, and dashboa
 
 class Unsolved(InputError):
     """The equations cannot be followed that far."""
+
+
+class _LSODA(LSODA):
+    """SciPy 1.17 never frees LSODA's work array, which a long sweep would feel. So empty it."""
+
+    def __del__(self) -> None:
+        with contextlib.suppress(AttributeError, ValueError):
+            self._lsoda_solver._integrator.rwork.resize(0, refcheck=False)
 
 
 class Trajectory:
@@ -108,7 +117,7 @@ class Trajectory:
 
     def _solve(self, span: tuple[float, float], logs: np.ndarray | None) -> Any:
         # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
-        method = "LSODA" if self._swinging or (span[1] - span[0]) * self.field.fastest < 2_000 else "Radau"
+        method = _LSODA if self._swinging or (span[1] - span[0]) * self.field.fastest < 2_000 else "Radau"
         if logs is None:
             problem: dict[str, Any] = {
                 "fun": self._derivative,
