@@ -99,4 +99,4 @@ def _by_degree(axes: Axes, table: pd.DataFrame, name: str, prefix: str) -> None:
 
 
 def _title(name: str) -> str:
-    return style.literal(name.replace("density_", "density of ", 1))
+    return style.literal(wording.spoken(name))

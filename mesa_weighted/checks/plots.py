@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..simulation import RandomWalk
-from . import style
+from . import style, wording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def densities(model: Any) -> list[str]:
 
 
 def title(name: str) -> str:
-    return style.literal(name.replace("density_", "density of ", 1))
+    return style.literal(wording.spoken(name))
 
 
 def in_time(axes: Axes, model: Any) -> None:

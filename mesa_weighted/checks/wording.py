@@ -22,6 +22,11 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def spoken(column: str) -> str:
+    """A column's name as it reads in a sentence."""
+    return column.replace("density_", "density of ", 1)
+
+
 def figure(value: float, digits: int = 4) -> str:
     if math.isnan(value):
         return "–"
@@ -49,7 +54,7 @@ def observable(name: str, t: float = math.nan) -> str:
         return "first passage, mean"
     if name == "first_passage_ratio":
         return "first passage ÷ predicted"
-    base = name.removesuffix("_transient").replace("density_", "density of ", 1)
+    base = spoken(name.removesuffix("_transient"))
     if name == "coverage" or name.endswith("_transient"):
         return f"{base}, t = {figure(t, 3)}"
     return f"{base}, t = {figure(t / 2, 3)}–{figure(t, 3)}"

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..checks import plots, style
-from ..checks.wording import capital, figure, percent
+from ..checks.wording import capital, figure, percent, spoken
 from ..simulation import RandomWalk
 from . import network_view
 
@@ -52,7 +52,7 @@ def error_in_words(model: Any) -> str:
         observed, predicted = model._observations(), model._predictions(model.t)
         sentences = [f"t = {model.t:,.7g}."]
         for name in [name for name in plots.observables(model) if name in predicted][:4]:
-            text = f"{capital(name.replace('density_', 'density of ', 1))} is {figure(observed[name], 3)}"
+            text = f"{capital(spoken(name))} is {figure(observed[name], 3)}"
             if abs(predicted[name]) < 1 / len(model.network):
                 sentences.append(f"{text}; almost none is predicted.")
             else:
