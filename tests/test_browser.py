@@ -49,6 +49,10 @@ def test_step_play_switch_and_reset(url, open_tab):
     expect(tab.text).to_contain_text("t = 100.")
     tab.click("▶")
     tab.pictures(unlike=tab.pictures(unlike=stepped))
+    tab.choose("Model", "voter")
+    expect(tab.text).to_contain_text("Density of A")
+    tab.choose("Model", "random_walk")
+    expect(tab.text).to_contain_text(re.compile(r"t = [1-9].* Coverage"))
     tab.click("❚❚")
     expect(tab.page.get_by_role("button", name="Step")).to_be_enabled()
 

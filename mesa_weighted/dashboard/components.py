@@ -10,34 +10,55 @@ from ..checks.files import csv_text
 from . import frames
 
 
-def _picture(model: Any, render: Callable[[Any], bytes]) -> None:
-    update_counter.get()
-    solara.Image(render(model), width="100%")
+def use_frame(model: Any, draw: Callable[[Any], Any]) -> Any:
+    """The latest `draw(model)`. After a step it is drawn by the thread that stepped, outside the render.
+
+    Play must wait for its pictures. Solara starts a render again whenever another thread changes what it
+    read, so a render that drew them would be outdated by the next step every time, and the page would freeze.
+    """
+
+    def numbered() -> tuple[int, Any]:
+        return update_counter.peek(), draw(model)
+
+    latest = solara.use_memo(lambda: [numbered()], [model])
+    _, render_again = solara.use_state(object())
+
+    def redraw(_: object = None) -> None:
+        latest[0] = max(numbered(), latest[0], key=lambda frame: frame[0])  # Two threads may be drawing.
+        render_again(object())
+
+    def follow() -> Any:
+        unsubscribe = update_counter.subscribe(redraw)
+        if latest[0][0] != update_counter.peek():
+            redraw()
+        return unsubscribe
+
+    solara.use_effect(follow, [model])
+    return latest[0][1]
 
 
 @solara.component
 def NetworkView(model: Any) -> None:
     """The network as it is now: width by weight, size by degree, colour by visits or state."""
-    _picture(model, frames.network)
+    solara.Image(use_frame(model, frames.network), width="100%")
 
 
 @solara.component
 def TimePlot(model: Any) -> None:
     """Coverage, densities and the model's own reporters in time, each beside its prediction."""
-    _picture(model, frames.in_time)
+    solara.Image(use_frame(model, frames.in_time), width="100%")
 
 
 @solara.component
 def DegreePlot(model: Any) -> None:
     """First-passage times or densities by degree, beside HMF."""
-    _picture(model, frames.by_degree)
+    solara.Image(use_frame(model, frames.by_degree), width="100%")
 
 
 @solara.component
 def ErrorText(model: Any) -> None:
     """The present distance from the prediction, in words."""
-    update_counter.get()
-    solara.Text(frames.error_in_words(model), classes=["mw-error-text"])
+    solara.Text(use_frame(model, frames.error_in_words), classes=["mw-error-text"])
 
 
 @solara.component

@@ -1,0 +1,80 @@
+"""The components while Play steps the model in one thread and the user acts in another."""
+
+import threading
+
+import ipyvuetify
+import ipywidgets
+import pytest
+import solara
+from mesa.visualization.utils import force_update
+
+import mesa_weighted as mw
+from mesa_weighted import dashboard
+from mesa_weighted.dashboard import frames
+
+DRAWN_BY = {
+    "NetworkView": "network",
+    "TimePlot": "in_time",
+    "DegreePlot": "by_degree",
+    "ErrorText": "error_in_words",
+}
+
+
+class Page:
+    """One component, whose drawing is the model's step count. `meanwhile` runs during each drawing."""
+
+    def __init__(self, name, monkeypatch):
+        self.model = solara.reactive(mw.RandomWalk(n=30, rng=1))
+        self.meanwhile = lambda: None
+        self._is_text = name == "ErrorText"
+        monkeypatch.setattr(frames, DRAWN_BY[name], self._draw)
+
+        @solara.component
+        def App():
+            getattr(dashboard, name)(self.model.value)
+
+        _, self.context = solara.render(App(), handle_error=False)
+
+    def _draw(self, model):
+        text = str(model.steps)
+        self.meanwhile()
+        return text if self._is_text else text.encode()
+
+    def step(self):
+        self.model.value.step()
+        force_update()
+
+    @property
+    def shown(self):
+        if self._is_text:
+            return int(self.context.find(ipyvuetify.Html).widget.children[0])
+        return int(bytes(self.context.find(ipywidgets.Image).widget.value))
+
+
+@pytest.fixture(params=DRAWN_BY)
+def page(request, monkeypatch):
+    page = Page(request.param, monkeypatch)
+    yield page
+    page.context.close()
+
+
+def test_each_step_and_each_new_model_is_shown(page):
+    for steps in (1, 2):
+        page.step()
+        assert page.shown == steps
+    page.model.value = mw.RandomWalk(n=30, rng=2)
+    assert page.shown == 0
+    page.step()
+    assert page.shown == 1
+
+
+def test_a_change_is_shown_although_play_steps_during_every_drawing(page):
+    def play_one_step():
+        if threading.current_thread() is user:
+            (play := threading.Thread(target=page.step)).start()
+            play.join()
+
+    user, page.meanwhile = threading.current_thread(), play_one_step
+    page.model.value = model = mw.RandomWalk(n=30, rng=2)
+    assert 1 <= model.steps <= 2
+    assert page.shown == model.steps
