@@ -11,6 +11,7 @@ from mesa.visualization.utils import force_update
 import mesa_weighted as mw
 from mesa_weighted import dashboard
 from mesa_weighted.dashboard import frames
+from mesa_weighted.dashboard.desk import Desk
 
 DRAWN_BY = {
     "NetworkView": "network",
@@ -78,3 +79,22 @@ def test_a_change_is_shown_although_play_steps_during_every_drawing(page):
     page.model.value = model = mw.RandomWalk(n=30, rng=2)
     assert 1 <= model.steps <= 2
     assert page.shown == model.steps
+
+
+def test_play_ends_when_its_tab_is_closed(monkeypatch):
+    stepped, players = threading.Event(), []
+
+    def step(desk):
+        players.append(threading.current_thread())
+        stepped.set()
+
+    monkeypatch.setattr(Desk, "step", step)
+    _, context = solara.render(solara.AppLayout(children=[dashboard.Dashboard()]), handle_error=False)
+    context.find(ipyvuetify.Btn, children=["▶"]).widget.click()
+    assert stepped.wait(60)
+    context.close()
+    players[0].join(20)
+    still_playing = players[0].is_alive()
+    monkeypatch.setattr(Desk, "step", None)  # Makes a surviving thread fail, so that Python can exit.
+    players[0].join(20)
+    assert not still_playing

@@ -39,6 +39,11 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
     stage = solara.use_reactive(solara.use_memo(lambda: Stage(desk, reset=False), []))
     version = solara.use_reactive(0)
 
+    def stop_playing() -> None:
+        stage.peek().running = False  # Mesa's Play would go on stepping after its tab was closed.
+
+    solara.use_effect(lambda: stop_playing, [])
+
     def act(change: Callable[[], None]) -> None:
         change()
         version.value += 1
