@@ -203,6 +203,33 @@ def test_a_bad_toml_file(cli, tmp_path, toml):
     assert cli("sweep", "s.toml")[0] == 2
 
 
+def test_the_summary_goes_by_steps_and_not_by_the_order_of_rows():
+    table = sweep({"lam": [0.2, 4], "n": 100}, series=True, replicates=3)
+    whole = mw.summarize(table)
+    shuffled = mw.summarize(table.sample(frac=1, random_state=1))
+    assert_frame_equal(shuffled.sort_values(["lam", "step"], ignore_index=True), whole)
+    kept = "lam == 4 and step % 4 == 0"
+    assert_frame_equal(mw.summarize(table.query(kept)), whole.query(kept).reset_index(drop=True))
+    with pytest.raises(ValueError, match="no row for step"):  # It would leave only the survivors.
+        mw.summarize(table[table["density"] > 0])
+
+
+def test_the_summary_joins_sweeps_only_where_their_runs_differ():
+    one, other = (sweep({"lam": lam, "n": 100}) for lam in (3, 4))
+    assert_frame_equal(mw.summarize(pd.concat([one, other])), mw.summarize(sweep({"lam": [3, 4], "n": 100})))
+    for again in (one, sweep({"lam": 3, "n": 100}, rng=2, steps=5)):
+        with pytest.raises(ValueError, match="mixes sweeps"):
+            mw.summarize(pd.concat([one, again]))
+
+
+@pytest.mark.parametrize("name", ["error", "step", "ended", "seed", "lam"])
+def test_a_reporter_may_have_the_name_of_another_column(name):
+    plain = sweep({"lam": 4, "n": 100})
+    table = sweep({"lam": 4, "n": 100, "reporters": {name: "density"}})
+    assert table[f"{name}_observed"].equals(table["density"])
+    assert name == "seed" or table[name].equals(plain[name])
+
+
 def test_runs_that_die_early_do_not_drag_the_prediction_down():
     net = mw.ucm(1_000, rng=1)
     grid = {"network": net, "lam": 2, "rho0": 0.001, "scheduler": "annealed"}

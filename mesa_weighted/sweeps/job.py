@@ -15,7 +15,7 @@ from ..checks.files import plain
 from ..simulation import threads
 from ..simulation.settings import build
 from .identity import users_code
-from .plan import Task
+from .plan import OWN_COLUMNS, Task
 
 
 class Result(NamedTuple):
@@ -57,7 +57,7 @@ class Job:
             columns = {
                 "step": list(range(count)),
                 "ended": [False] * (count - 1) + [not model.running],
-                **recorded,
+                **{f"{name}_observed" if name in OWN_COLUMNS else name: x for name, x in recorded.items()},
             }
             return plain(
                 {name: values if self.series else values[-1:] for name, values in columns.items()},

@@ -30,7 +30,14 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError("summarize needs the table that sweep returns, with all its columns.")
     names = parameter_columns(table)
     numeric = table.drop(columns=[*names, *OWN_COLUMNS]).select_dtypes(["number", "bool"]).columns.tolist()
-    series = bool(table.duplicated([*names, "replicate"]).any())
+    run = [*names, "replicate"]
+    repeated = table.duplicated(run)
+    if table.duplicated([*run, "step"]).any() or (repeated & ~table.duplicated([*run, "seed"])).any():
+        raise InputError(
+            "The table mixes sweeps: it has two runs with the same parameters and replicate. Summarize each "
+            "on its own, or tell them apart by a column before 'replicate'."
+        )
+    series = bool(repeated.any())
     parts = []
     for key, rows in table.groupby(names, sort=False, dropna=False) if names else [((), table)]:
         good = rows[rows["error"].isna()]
@@ -45,15 +52,15 @@ def parameter_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame:
-    runs = [run[["ended", *numeric]].to_numpy(dtype=float) for _, run in rows.groupby("replicate")]
-    steps = np.arange(max(map(len, runs)))
-    values = np.array([run[np.minimum(steps, len(run) - 1)] for run in runs])  # [run, step, column]
-    going = np.array([steps < len(run) for run in runs])
+    steps = np.unique(rows["step"].to_numpy(dtype=int))[0 if series else -1 :]
+    runs = [_at(steps, run[["ended", *numeric, "step"]]) for _, run in rows.groupby("replicate")]
+    values = np.array(runs)  # [run, step, column]
+    going = values[..., -1] == steps
     result = ({"step": steps} if series else {}) | {
         "runs": len(runs),
         "ended": values[..., 0].sum(axis=0).astype(int),
     }
-    columns = dict(zip(numeric, np.moveaxis(values[..., 1:], -1, 0)))
+    columns = dict(zip(numeric, np.moveaxis(values[..., 1:-1], -1, 0)))
 
     def prediction(name: str) -> np.ndarray:
         """An ended run's own prediction stopped with its clock, so it counts only if it never changes."""
@@ -74,6 +81,19 @@ def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame
                 result[f"{name}_hmf"] = predicted = prediction(f"{name}_hmf")
                 result[f"{name}_error"] = mean / np.where(np.abs(predicted) > 1e-9, predicted, np.nan) - 1
     return pd.DataFrame(result)
+
+
+def _at(steps: np.ndarray, run: pd.DataFrame) -> np.ndarray:
+    """One run's row for each step. After the run has ended, that is its last."""
+    run = run.sort_values("step")
+    rows = run.iloc[np.maximum(np.searchsorted(run["step"], steps, side="right") - 1, 0)]
+    known = (rows["step"] == steps) | (rows["ended"].astype(bool) & (rows["step"] < steps))
+    if not known.all():
+        raise InputError(
+            f"A run has no row for step {steps[known.argmin()]}, and a mean over the others could be biased. "
+            "Summarize the whole table, and select rows afterwards."
+        )
+    return rows.to_numpy(dtype=float)
 
 
 def predicted_columns(summary: pd.DataFrame) -> list[str]:

@@ -37,7 +37,8 @@ def sweep(
 
     The columns are the parameters, `replicate`, `seed`, `step`, `ended` (whether the run had stopped by
     itself), the model's own, each prediction for the full number of steps (`_hmf_end`), and `error`. A run
-    that fails gets one row with its error, and the others go on.
+    that fails gets one row with its error, and the others go on. An observable with the name of another
+    column gets the ending `_observed`.
 
     A run's seed depends only on `rng`, its parameters and its replicate number. So the table is the same
     however the work is spread, and `model(**parameters, rng=seed)` repeats any row.
