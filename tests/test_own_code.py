@@ -135,3 +135,19 @@ def test_mistakes_in_own_code_are_named():
         mw.ContactProcess(n=100, agent_class=Lazy)
     with pytest.raises(ValueError, match="model's own"):
         mw.ContactProcess(n=100, reporters={"density": "t"})
+
+
+def test_a_step_of_ones_own_is_compared_at_the_right_times():
+    class Own(mw.ContactProcess):
+        strides = 1
+
+        def step(self):
+            for _ in range(self.strides):
+                super().step()
+
+    model = Own(n=1_000, scheduler="annealed", dt=5, rng=1)
+    model.dt = 1 / 3
+    assert set(mw.check(model, schedulers="annealed", until=20).table["verdict"]) == {"agrees"}
+    Own.strides = 2
+    with pytest.raises(ValueError, match="one and the same dt"):
+        mw.check(model, schedulers="annealed", until=20)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import InputError
 from ..base.seeds import Stream, child_seed
 from ..schedulers import Quenched, Rewiring, Scheduler
 from ..simulation import DiffusiveModel
@@ -50,6 +51,8 @@ class Experiment:
         seed = child_seed(self.seed, Stream.REPLICATES, self._started)
         run = self.model._replica(scheduler=self.scheduler, rng=seed, **overrides)
         run._recording = self.own_step
+        if self.own_step:
+            run.dt = self.model.dt
         self.spent += (
             5 * _STEP_COST
             + 10 * len(run.network)
@@ -60,7 +63,8 @@ class Experiment:
     def advance(self, run: Any, t: float, until_spent: float = math.inf) -> bool:
         """Step a run to time t. Return False if the budget, or `until_spent`, runs out first."""
         ceiling = min(self.budget, until_spent)
-        while run._step_end < t * (1 - 1e-12):
+        rounding = 1e-3 * self.model.dt if self.own_step else 1e-12 * t
+        while run._step_end < t - rounding:
             if self.spent >= ceiling:
                 return False
             if not self.own_step:
@@ -69,6 +73,11 @@ class Experiment:
             run._work_limit = before + ceiling - self.spent
             run.step()
             self.spent += run._work - before + _STEP_COST
+            if self.own_step and run._step_end > t + rounding:
+                raise InputError(
+                    f"A step of {type(run).__name__} went past t = {t:g} to {run._step_end:g}, so the run "
+                    "cannot be compared there. To be checked, each step must advance by one and the same dt."
+                )
         return True
 
     def on_grid(self, times: Any) -> np.ndarray:
