@@ -151,3 +151,11 @@ def test_largest_component_matches_networkx(directed):
     parts = nx.strongly_connected_components(graph) if directed else nx.connected_components(graph)
     part = Network.from_networkx(graph).largest_component()
     assert nx.utils.edges_equal(part.to_networkx().edges, graph.subgraph(max(parts, key=len)).edges)
+
+
+@pytest.mark.parametrize("weight", [None, False])
+def test_weights_can_be_left_out(weight):
+    table = pd.DataFrame([[5, "a", "b"], [7, "b", "c"]])
+    graph = nx.Graph([("a", "b", {"weight": 5}), ("b", "c", {"weight": 7})])
+    assert mw.WeightedNetwork.from_pandas(table, 1, 2, weight).strengths.tolist() == [1, 2, 1]
+    assert mw.WeightedNetwork.from_networkx(graph, weight).strengths.tolist() == [1, 2, 1]

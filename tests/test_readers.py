@@ -293,3 +293,14 @@ def test_sizes_are_limited(read, tmp_path):
         file.truncate(packing.LARGEST + 1)
     with pytest.raises(ValueError, match="more than 2 GB"):
         mw.read_network(tmp_path / "huge")
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["a b 1", zipped(one="a b 1"), "*Network one\n*Vertices 2\n*Edges\n1 2"],
+    ids=["text", "zip", "paj"],
+)
+def test_a_part_that_is_not_there_is_not_replaced_by_the_only_one(read, content):
+    assert read(content, part=0).n_edges == 1
+    with pytest.raises(ValueError, match="no part 'two'"):
+        read(content, part="two")

@@ -85,7 +85,9 @@ def run(
             }
             for name in data
             if f"{name}_hmf" in data
-            and not (name == "density" and len(simulation.states) > 1 and data[name].min() == 1)
+            and not (
+                name == "density" and len(getattr(simulation, "states", ())) > 1 and data[name].min() == 1
+            )
         ]
     )
     console.say(f"The data and the figure are in {folder}.")

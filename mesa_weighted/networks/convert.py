@@ -16,10 +16,10 @@ from .direction import settle
 Labels = Sequence[Hashable]
 
 
-def from_networkx(graph: nx.Graph, weight: str | None) -> tuple[Arcs, Labels, np.ndarray | None]:
+def from_networkx(graph: nx.Graph, weight: str | bool | None) -> tuple[Arcs, Labels, np.ndarray | None]:
     if not isinstance(graph, nx.Graph):
         raise InputError(f"from_networkx needs a NetworkX graph, not a {type(graph).__name__}.")
-    labels = tuple(graph)
+    labels, weight = tuple(graph), None if weight is False else weight
     vertices = {label: vertex for vertex, label in enumerate(labels)}
     edges = list(graph.edges(data=True))
     if weight is not None and edges and not any(weight in data for _, _, data in edges):
@@ -97,7 +97,7 @@ def from_pandas(
 ) -> tuple[Arcs, Labels, bool, tuple[str, ...]]:
     if not isinstance(edges, pd.DataFrame):
         raise InputError(f"from_pandas needs a DataFrame of edges, not a {type(edges).__name__}.")
-    if weight == "weight" and len(edges.columns) == 2:
+    if weight is False or (weight == "weight" and len(edges.columns) == 2):
         weight = None
     for role, column in (("source", source), ("target", target), ("weight", weight)):
         if column not in edges.columns and (role != "weight" or weight is not None):

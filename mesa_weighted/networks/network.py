@@ -63,11 +63,11 @@ class WeightedNetwork:
             raise InputError("F is 0 for every weight, so nothing could move. Choose another F.")
 
     @classmethod
-    def from_networkx(cls, graph: nx.Graph, weight: str | None = "weight") -> WeightedNetwork:
+    def from_networkx(cls, graph: nx.Graph, weight: str | bool | None = "weight") -> WeightedNetwork:
         """Copy a NetworkX graph, summing parallel edges.
 
-        `weight` names the edge attribute; with None every edge counts 1. A `pos` attribute on all nodes
-        is kept as `positions`.
+        `weight` names the edge attribute; with None or False every edge counts 1. A `pos` attribute on all
+        nodes is kept as `positions`.
         """
         arcs, labels, coordinates = convert.from_networkx(graph, weight)
         return cls(arcs, labels, graph.is_directed(), _coordinates=coordinates)

@@ -65,6 +65,8 @@ def read_network(
     """
     options = Options(columns, weight, layout, header, delimiter, decimal, encoding, part)
     edges = _parse(unpack(path, options), options)
+    if options.part not in (None, 0, "0"):
+        raise InputError(f"The file has no part {options.part!r}. Correct the name, or leave part out.")
     if transpose:
         edges.sources, edges.targets = edges.targets, edges.sources
         options.notes.append("Reversed every arc, as requested.")
