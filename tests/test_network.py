@@ -159,3 +159,28 @@ def test_weights_can_be_left_out(weight):
     graph = nx.Graph([("a", "b", {"weight": 5}), ("b", "c", {"weight": 7})])
     assert mw.WeightedNetwork.from_pandas(table, 1, 2, weight).strengths.tolist() == [1, 2, 1]
     assert mw.WeightedNetwork.from_networkx(graph, weight).strengths.tolist() == [1, 2, 1]
+
+
+def test_a_labelled_matrix_is_matched_by_label():
+    table = pd.DataFrame([[0, 1, 0], [1, 0, 2], [0, 2, 0]], [7, 8, 9], ["7", "8", "9"])
+    for variant in (table, table[["9", "7", "8"]], table.set_axis(range(3), axis=1)):
+        assert mw.WeightedNetwork.from_scipy(variant).neighbors(8) == {7: 1, 9: 2}
+    assert mw.WeightedNetwork.from_scipy(table.reset_index(drop=True)).neighbors("8") == {"7": 1, "9": 2}
+    assert mw.WeightedNetwork.from_scipy(pd.DataFrame(table.to_numpy())[[2, 0, 1]]).neighbors(1) == {
+        0: 1,
+        2: 2,
+    }
+    with pytest.raises(ValueError, match="'9' is not on exactly one row and one column"):
+        mw.WeightedNetwork.from_scipy(table.rename(columns={"9": "x"}))
+
+
+@pytest.mark.parametrize(
+    "form", [np.asarray, pd.Series, lambda x: x.astype(int), lambda x: dict(enumerate(x))]
+)
+def test_a_mask_does_not_pass_for_the_labels_0_and_1(form):
+    net = mw.ucm(50, rng=1)
+    mask = form(net.degrees > 5)
+    with pytest.raises(ValueError, match="must list labels"):
+        mw.ReactionModel(rules={"A -> 0": 1}, initial={"A": mask}, network=net)
+    with pytest.raises(ValueError, match="must list labels"):
+        mw.exact.first_passage(net, targets=mask)

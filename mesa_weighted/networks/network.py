@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import cloudpickle
@@ -79,7 +80,7 @@ class WeightedNetwork:
         """Copy a sparse or dense matrix whose entry (i, j) is the weight from i to j.
 
         A symmetric matrix is undirected unless `directed` says otherwise. Making an asymmetric one
-        undirected sums the two directions.
+        undirected sums the two directions. A DataFrame's columns are matched to its rows by label.
         """
         return cls(*convert.from_matrix(matrix, labels, directed))
 
@@ -273,6 +274,18 @@ class WeightedNetwork:
             raise InputError(
                 f"The network has no vertex {label!r}. Its labels are like {examples}."
             ) from None
+
+    def _listed(self, labels: Iterable[Hashable], name: str) -> list[int]:
+        """The vertices of a list of labels. A mask would pass for the labels 0 and 1, so it is refused."""
+        listed = list(labels)
+        booleans = any(isinstance(x, bool | np.bool_) for x in listed) and bool not in map(type, self._labels)
+        bits = len(listed) == len(self) > 2 and all(isinstance(x, Real) and x in (0, 1) for x in listed)
+        if booleans or bits or isinstance(labels, Mapping):
+            raise InputError(
+                f"{name} must list labels, and not hold a value for each vertex. For a mask, write "
+                "[label for label, chosen in zip(network.labels, mask) if chosen]."
+            )
+        return [self._vertex(label) for label in listed]
 
     @cached_property
     def _label_index(self) -> pd.Index:

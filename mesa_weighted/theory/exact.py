@@ -55,7 +55,7 @@ def first_passage(network: Any, targets: Iterable[Hashable] | None = None) -> np
     network._require_connected()
     if isinstance(targets, str) or not isinstance(targets, Iterable | None):
         raise InputError(f"targets must be a list of labels. For one vertex, write [{targets!r}].")
-    vertices = None if targets is None else [network._vertex(label) for label in targets]
+    vertices = None if targets is None else network._listed(targets, "targets")
     times, errors = _solve(network, vertices)
     _report(errors, "first-passage times")
     return np.where(errors < 1, times, np.nan)

@@ -42,10 +42,11 @@ class Initial:
                     f"write [{value!r}]."
                 )
             else:
-                for label in value:
-                    if fixed[network._vertex(label)] not in (_FREE, state):
+                for vertex in network._listed(value, f"initial[{name!r}]"):
+                    if fixed[vertex] not in (_FREE, state):
+                        label = network.labels[vertex]
                         raise InputError(f"The vertex {label!r} has two initial states. List it once.")
-                    fixed[network._vertex(label)] = state
+                    fixed[vertex] = state
         if len(rest) > 1:
             raise InputError('Only one state can start on the "rest". Give the others shares or labels.')
         left = np.mean(fixed == _FREE) - shares.sum()
