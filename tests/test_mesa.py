@@ -182,3 +182,20 @@ def test_the_grid_works_in_a_plain_mesa_model():
     grid.remove_agent(agent)
     assert grid.is_cell_empty(1)
     assert agent.pos is None
+
+
+@pytest.mark.parametrize("kind", MODELS)
+@pytest.mark.parametrize("engine", ["compiled", "agents"])
+@pytest.mark.parametrize("scheduler", ["quenched", "rewiring:1"])
+def test_copies_of_a_run_part_when_they_are_seeded_anew(kind, engine, scheduler):
+    model = kind(n=200, engine=engine, scheduler=scheduler, rng=1)
+    model.step()
+    copies = [copy.deepcopy(model) for _ in range(3)]
+    copies[0].reset_rng(2)
+    copies[1].reset_randomizer(2)
+    copies[2].reset_rng(3)
+    for one in copies:
+        one.step()
+    first, same, other = (one.by_vertex() for one in copies)
+    assert_frame_equal(first, same)
+    assert not first.equals(other)

@@ -141,3 +141,12 @@ def test_a_slow_transient_at_the_threshold_is_waited_out_or_announced():
     assert abs(row["density"] - vector @ n / size) < 4 * row["density_se"] < 0.3 * row["density"]
     with pytest.warns(mw.AccuracyWarning, match="still drifting"):
         mw.quasi_stationary(model, time=30)
+
+
+def test_what_can_be_varied():
+    model = mw.ContactProcess(n=100, rng=1)
+    densities = mw.quasi_stationary(model, {"rng": [1, 2]}, time=20).table["density"]
+    assert densities[0] == mw.quasi_stationary(model, time=20).table["density"][0] != densities[1]
+    for vary in ({"lam": 2}, {"scheduler": "annealed"}, {}, ["lam"]):
+        with pytest.raises(ValueError, match="one parameter with its values"):
+            mw.quasi_stationary(model, vary)

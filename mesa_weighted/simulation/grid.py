@@ -6,6 +6,7 @@ from random import Random
 from typing import Any, NoReturn, Protocol
 
 import networkx as nx
+import numpy as np
 
 from ..base.errors import InputError, number
 from ..base.seeds import Stream, as_seed, child_seed, generator, kernel_streams
@@ -46,14 +47,18 @@ class WeightedNetworkGrid(NetworkGrid):
         seed = as_seed(rng)
         self._network = as_network(network)
         self._classes: Propagator = propagator(self._network, correlations)
-        self._random = Random(child_seed(seed, Stream.DYNAMICS, 1))
-        self._swap_stream = kernel_streams(generator(seed, Stream.REWIRING))
-        self._moment = child_seed(seed, Stream.REWIRING, 1)  # Rises whenever the edges may have changed.
+        self._random, self._swap_stream = Random(), np.empty(1, dtype=np.uint64)
+        self._reseed(seed)
         self._cells: defaultdict[Hashable, list[Agent]] = defaultdict(list)
         self._graph: nx.Graph | None = None
         self._graph_moment = -1
         self._watcher: Watcher | None = None
         self._use(as_scheduler(scheduler), None)
+
+    def _reseed(self, seed: int) -> None:
+        self._random.seed(child_seed(seed, Stream.DYNAMICS, 1))
+        self._swap_stream[:] = kernel_streams(generator(seed, Stream.REWIRING))
+        self._moment = child_seed(seed, Stream.REWIRING, 1)  # Rises whenever the edges may have changed.
 
     def _use(self, scheduler: Scheduler, previous: Partners | None) -> None:
         self._partners = scheduler._bind(self._network, self._classes, self._swap_stream, previous)

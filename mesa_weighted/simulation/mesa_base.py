@@ -19,6 +19,10 @@ class Model(mesa.Model):
         super().__init__(rng=child_seed(seed, Stream.MESA))
         self._last_agent_id = 0
 
+    def _reseed(self, seed: int) -> None:
+        super().reset_rng(child_seed(seed, Stream.MESA))
+        self.random.seed(child_seed(seed, Stream.MESA))
+
     def register_agent(self, agent: Agent) -> None:
         # Mesa 3.3 numbers agents in a class-level dict, whose keys keep every model alive for good.
         if getattr(Agent, "_ids", {}).pop(self, None) is not None:

@@ -232,6 +232,15 @@ class DiffusiveModel(Replicable):
             if self._recording:
                 self.datacollector.collect(self)
 
+    def reset_rng(self, rng: Any = None) -> None:
+        """Go on with the random numbers of another seed, or of `seed` afresh. Copies of a run then part."""
+        seed = self.seed if rng is None else as_seed(rng)
+        self._reseed(seed)
+        self._grid._reseed(seed)
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        self.reset_rng(seed)
+
     def predict(self, t: float) -> dict[str, float]:
         """What each observable should be at time t: by default, according to HMF.
 

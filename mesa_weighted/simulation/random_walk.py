@@ -48,11 +48,17 @@ class RandomWalk(DiffusiveModel):
         self._theory = class_walk(self.network, self._correlations)
         Visits.require_memory(self._classes, self._count)
         starts = generator(self.seed, Stream.INITIAL).integers(len(self.network), size=self._count)
-        keys = kernel_streams(generator(self.seed, Stream.DYNAMICS), self._count)
-        self._visits = Visits(self._classes, starts, keys)
+        self._visits = Visits(self._classes, starts, self._keys(self.seed))
         self._walkers: list[Walker] = []
         self._rows_loaded = self._shared_swaps = False
         self._rewired = 0.0  # How much of the swapping before the next hop is done.
+
+    def _keys(self, seed: int) -> np.ndarray:
+        return kernel_streams(generator(seed, Stream.DYNAMICS), self._count)
+
+    def _reseed(self, seed: int) -> None:
+        super()._reseed(seed)
+        self._visits.ledger.keys[:] = self._keys(seed)
 
     def _checked_dt(self, value: float) -> int:
         return whole("dt (hops in a step)", value, 1)

@@ -87,6 +87,10 @@ class ReactionModel(DiffusiveModel):
         """The HMF equations that follow from the rules: text when printed, typeset in a notebook."""
         return Equations(self._rules, self._activity)
 
+    def _reseed(self, seed: int) -> None:
+        super()._reseed(seed)
+        self._stream[:] = kernel_streams(generator(seed, Stream.DYNAMICS))
+
     def _occupied_state(self, name: str) -> int:
         if (state := self._rules.state(name)) == EMPTY:
             raise InputError("A particle cannot be in the empty state. Call its remove() method instead.")

@@ -49,7 +49,10 @@ class Replicable(Model):
         assert self._arguments is not None
         known, (positional, keywords) = parameters(type(self)), _snapshot(self._arguments)
         reject_unknown(type(self), {name: None for name in changes if name not in known})
-        overrides = {"rng": self.seed, "scheduler": changes.get("scheduler", self.scheduler)}
+        overrides = {
+            "rng": changes.get("rng", self.seed),
+            "scheduler": changes.get("scheduler", self.scheduler),
+        }
         return self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
 
     def _release(self) -> None:
