@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 # Test processes share the cores, so none of them may spread linear algebra over all.
@@ -21,6 +22,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A background job starts with Ctrl-C ignored, and the tests that send it would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 
