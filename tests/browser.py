@@ -9,6 +9,7 @@ import sys
 import time
 from urllib.parse import urlsplit
 
+import pandas as pd
 from playwright.sync_api import expect
 
 PATIENCE = 45_000
@@ -96,3 +97,8 @@ class Tab:
 
     def upload(self, path):
         self.page.locator("input[type=file]").set_input_files(path)
+
+    def download(self, name):
+        with self.page.expect_download() as download:
+            self.click(name)
+        return pd.read_csv(download.value.path())

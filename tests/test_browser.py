@@ -5,7 +5,6 @@ import re
 import socket
 from urllib.parse import urlsplit
 
-import pandas as pd
 import pytest
 from browser import Tab, chromium, server
 from conftest import ROOT
@@ -53,6 +52,7 @@ def test_step_play_switch_and_reset(url, open_tab):
     expect(tab.text).to_contain_text("Density of A")
     tab.choose("Model", "random_walk")
     expect(tab.text).to_contain_text(re.compile(r"t = [1-9].* Coverage"))
+    assert tab.download("series")["t"][:2].tolist() == [0, 100]
     tab.click("❚❚")
     expect(tab.page.get_by_role("button", name="Step")).to_be_enabled()
 
@@ -103,11 +103,10 @@ def test_upload_and_download(url, open_tab, tmp_path):
     tab.step()
     tab.click("Reset")
     expect(tab.text).to_contain_text("t = 0. Coverage is 0.333")
+    assert tab.download("by vertex")["label"].tolist() == ["$a_$", "b", "c"]
     tab.choose("Model", "voter")
     expect(tab.text).to_contain_text("Density of A")
-    with tab.page.expect_download() as download:
-        tab.click("by vertex")
-    assert pd.read_csv(download.value.path())["label"].tolist() == ["$a_$", "b", "c", "<b>x</b>", "y"]
+    assert tab.download("by vertex")["label"].tolist() == ["$a_$", "b", "c", "<b>x</b>", "y"]
 
 
 def test_it_listens_on_loopback_only(url):

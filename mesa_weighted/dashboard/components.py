@@ -1,6 +1,7 @@
 """The public components. Each takes a model, and is drawn again whenever Mesa's page steps."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import solara
@@ -65,21 +66,20 @@ def ErrorText(model: Any) -> None:
 def DataDownload(model: Any) -> None:
     """Buttons that download the collected data as CSV."""
 
-    def content(table: Callable[[], Any]) -> Callable[[], bytes]:
-        def read() -> bytes:
-            with frames.lock(model):
-                return csv_text(table()).encode()
+    # The buttons outlive the model, or a click on one that is being replaced would be lost.
+    shown = solara.use_ref(model)
+    shown.current = model
 
-        return read
+    def content(name: str) -> bytes:
+        with frames.lock(now := shown.current):
+            if name == "series":
+                return csv_text(now.datacollector.get_model_vars_dataframe()).encode()
+            return csv_text(getattr(now, name)().reset_index()).encode()
 
-    tables = {
-        "series": model.datacollector.get_model_vars_dataframe,
-        "by_degree": lambda: model.by_degree().reset_index(),
-        "by_vertex": lambda: model.by_vertex().reset_index(),
-    }
+    tables = solara.use_memo(
+        lambda: {x: partial(content, x) for x in ("series", "by_degree", "by_vertex")}, []
+    )
     with solara.Row(gap="4px", style={"flex-wrap": "wrap"}):
         for name, table in tables.items():
-            with solara.FileDownload(content(table), f"{name}.csv", mime_type="text/csv").key(
-                f"{name}{id(model)}"
-            ):
+            with solara.FileDownload(table, f"{name}.csv", mime_type="text/csv"):
                 solara.Button(name.replace("_", " "), icon_name="mdi-download", small=True, text=True)
