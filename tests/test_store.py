@@ -179,3 +179,44 @@ def test_a_store_of_format_1_opens_and_resumes(tmp_path, runs, monkeypatch):
     assert runs == []
     assert_frame_equal(mw.read_sweep(path), table)
     assert table["lam"].tolist() == [2, 2, 3.5, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("setup", "rate"),
+    [
+        ("RATES = [K / 10, threading.Lock()]", "RATES[0]"),
+        ("RATES = []\nfor i in range(K): RATES.append(i)", "len(RATES)"),
+        ("MATRIX = scipy.sparse.eye_array(3) * K", "MATRIX.sum()"),
+        ("GRAPH = networkx.path_graph(2); GRAPH.nodes[0]['rate'] = K", "GRAPH.nodes[0]['rate']"),
+        ("F = functools.partial(max, K)", "F(0)"),
+        ("F = scipy.interpolate.interp1d([0, 1], [0, K])", "float(F(1))"),
+        ("F = scipy.stats.norm(K).mean", "F()"),
+        ("@functools.cache\ndef f(): return K", "f()"),
+        ("class C:\n    def __call__(self): return self.k\nF = C(); F.k = K", "F()"),
+    ],
+)
+def test_a_store_notices_values_that_were_worked_out_from_an_edited_one(tmp_path, runs, setup, rate):
+    file, path = tmp_path / "own.py", tmp_path / "s.db"
+    code = f"""import functools, logging, threading, networkx, scipy, mesa_weighted as mw
+LOG = logging.getLogger("own")
+{setup}
+class Own(mw.ReactionModel):
+    def __init__(self, **kwargs):
+        LOG.debug("Built.")
+        super().__init__(rules={{"A -> 0": {rate}}}, initial={{"A": 0.5}}, n=50, **kwargs)
+"""
+    for first_line in ("K = 1", "K = 1  # A remark."):
+        file.write_text(f"{first_line}\n{code}")
+        assert sweep(path, {}, file)["error"].isna().all()
+    assert len(runs) == 2
+    file.write_text(f"K = 5\n{code}")
+    with pytest.raises(ValueError, match="other code"):
+        sweep(path, {}, file)
+
+
+def test_a_global_that_only_shares_its_name_with_an_attribute_may_change(tmp_path, runs):
+    file, path = tmp_path / "own.py", tmp_path / "s.db"
+    for values in ([1], [1, 2]):
+        file.write_text(f"{OWN}model = t = {values}\n")
+        sweep(path, {}, file)
+    assert len(runs) == 2

@@ -14,7 +14,7 @@ from ..base.errors import InputError
 from ..checks.files import plain
 from ..simulation import threads
 from ..simulation.settings import build
-from .identity import users_code
+from .code import users_code
 from .plan import OWN_COLUMNS, Task
 
 

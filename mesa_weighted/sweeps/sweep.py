@@ -13,7 +13,7 @@ from ..base.seeds import as_seed
 from ..checks.files import versions
 from ..gallery import is_built_in, load_model
 from ..simulation import threads
-from .identity import code_digest
+from .code import code_digest
 from .job import Job, Result
 from .plan import Plan, Task
 from .pool import run_locally
