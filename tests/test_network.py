@@ -184,3 +184,45 @@ def test_a_mask_does_not_pass_for_the_labels_0_and_1(form):
         mw.ReactionModel(rules={"A -> 0": 1}, initial={"A": mask}, network=net)
     with pytest.raises(ValueError, match="must list labels"):
         mw.exact.first_passage(net, targets=mask)
+
+
+def test_a_series_whose_index_could_be_meant_is_asked_about():
+    graph = nx.karate_club_graph()
+    hubs = pd.Series(dict(graph.degree)).nlargest(3)
+    with pytest.raises(ValueError, match="index or its values"):
+        mw.exact.first_passage(graph, targets=hubs)
+    times = mw.exact.first_passage(graph, targets=pd.Series(hubs.index))
+    assert times.tolist() == mw.exact.first_passage(graph)[[33, 0, 32]].tolist()
+
+
+def test_a_function_of_all_weights_at_once_is_refused():
+    net = mw.ucm(100, theta=1, rng=1)
+    with pytest.raises(ValueError, match="one edge alone"):
+        net.with_response(lambda w: w / w.max())
+    with pytest.raises(ValueError, match="one edge alone"):
+        net.reweighted(lambda k, q: k * q / np.mean(k * q))
+
+
+@pytest.mark.parametrize("value", [5, np.int64(5), np.float32(5), "5"])
+def test_weights_under_another_name_are_asked_about(value):
+    with pytest.raises(ValueError, match="count"):
+        mw.WeightedNetwork.from_networkx(nx.Graph([(0, 1, {"count": value})]))
+
+
+def test_tables_that_do_not_mean_what_they_hold():
+    table = pd.DataFrame({"source": [1, 2], "target": [2, 3], "weight": [1, 2]})
+    for change, message in (
+        ({"target": ["2", "X"]}, "both as text and as a number"),
+        ({"weight": pd.to_timedelta([1, 2], "s")}, "total_seconds"),
+        ({"Type": ["Directed", "Undirected"]}, "mixes"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            mw.WeightedNetwork.from_pandas(table.assign(**change))
+    assert mw.WeightedNetwork.from_pandas(table.assign(Type="Directed")).strengths.tolist() == [1, 2, 0]
+
+
+def test_masked_entries_are_no_edges_and_labels_need_an_order():
+    matrix = np.array([[0, 1, 0], [1, 0, 2], [0, 2, 0]])
+    assert mw.WeightedNetwork.from_scipy(np.ma.masked_less(matrix, 2)).strengths.tolist() == [0, 2, 2]
+    with pytest.raises(ValueError, match="order of the rows"):
+        mw.WeightedNetwork.from_scipy(matrix, {"c": 2, "a": 0, "b": 1})

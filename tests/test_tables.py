@@ -3,6 +3,8 @@
 import csv
 import io
 
+import igraph
+import networkx as nx
 import numpy as np
 import pytest
 import writers
@@ -249,3 +251,22 @@ def test_many_labels_short_and_long(tmp_path):
     assert (
         mw.read_network(tmp_path / "e.csv")._fingerprint == mw.WeightedNetwork.from_pandas(frame)._fingerprint
     )
+
+
+@pytest.mark.parametrize("amount", ["$853.00", "4.26%", "853 €", "12 km", "0:14:13"])
+def test_amounts_with_units_are_not_passed_over(read, amount):
+    with pytest.raises(ValueError, match=r"Line 2 .* not a number"):
+        read(f"origin,destination,trade\na,b,{amount}\nb,c,{amount}\n")
+    with pytest.raises(ValueError, match="'trade', 'km'"):
+        read(f"origin,destination,trade,km\na,b,{amount},1\nb,c,{amount},2\n")
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+def test_lists_of_neighbours_are_not_taken_for_edges(read, tmp_path, weighted):
+    graph = nx.karate_club_graph() if weighted else nx.cycle_graph(9)
+    nx.write_multiline_adjlist(graph, tmp_path / "multi")
+    igraph.Graph.from_networkx(graph).write_lgl(str(tmp_path / "lgl"), None, "weight" if weighted else None)
+    for name in ("multi", "lgl"):
+        with pytest.raises(ValueError, match="lists each vertex's neighbours"):
+            read((tmp_path / name).read_bytes())
+    assert read("# one\n1 2\n# two\n2 3\n", layout="edges").n_edges == 2

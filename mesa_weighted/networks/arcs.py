@@ -68,12 +68,14 @@ def checked_weights(values: Any, describe: Callable[[int], str]) -> np.ndarray:
     """Return the weights as new floats, or raise about the first bad one, named by `describe(position)`."""
     if np.iscomplexobj(values):
         raise InputError("The weights are complex numbers. Pass their absolute values or real parts.")
+    if getattr(values, "dtype", np.dtype(float)).kind in "mM":
+        raise InputError("The weights are times. Make them numbers in your unit, as with dt.total_seconds().")
     try:
         weights = np.array(values, dtype=float)
         if weights.ndim != 1:
             raise ValueError
     except (TypeError, ValueError):
-        position, value = next((i, value) for i, value in enumerate(values) if not _is_number(value))
+        position, value = next((i, value) for i, value in enumerate(values) if not is_numeric(value))
         raise InputError(
             f"{describe(position)} has the weight {value!r}, which is not a number. Correct it or remove it."
         ) from None
@@ -92,7 +94,7 @@ def checked_weights(values: Any, describe: Callable[[int], str]) -> np.ndarray:
     return weights
 
 
-def _is_number(value: Any) -> bool:
+def is_numeric(value: Any) -> bool:
     try:
         float(value)
     except (TypeError, ValueError):

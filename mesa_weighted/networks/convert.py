@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..base.errors import InputError
-from .arcs import Arcs, checked_weights, is_symmetric
+from .arcs import Arcs, checked_weights, is_numeric, is_symmetric
 from .direction import settle
 
 Labels = Sequence[Hashable]
@@ -23,7 +23,7 @@ def from_networkx(graph: nx.Graph, weight: str | bool | None) -> tuple[Arcs, Lab
     vertices = {label: vertex for vertex, label in enumerate(labels)}
     edges = list(graph.edges(data=True))
     if weight is not None and edges and not any(weight in data for _, _, data in edges):
-        others = {name for _, _, data in edges for name, x in data.items() if isinstance(x, int | float)}
+        others = {name for _, _, data in edges for name, x in data.items() if is_numeric(x)} - {"id"}
         if others or weight != "weight":
             raise InputError(
                 f"No edge has the attribute {weight!r}; the numeric ones are {sorted(others, key=str)}. Name "
@@ -65,7 +65,9 @@ def from_matrix(matrix: Any, labels: Labels | None, directed: bool | None) -> tu
     if isinstance(matrix, pd.DataFrame):
         matrix, labels = _aligned(matrix), _names(matrix) if labels is None else labels
     try:
-        entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix), copy=True)
+        entries = sparse.coo_array(
+            matrix if sparse.issparse(matrix) else np.asarray(np.ma.filled(matrix, 0)), copy=True
+        )
     except (TypeError, ValueError) as error:
         raise InputError(f"from_scipy needs a square matrix of numbers: {error}") from None
     size = entries.shape[0]
@@ -101,6 +103,8 @@ def _aligned(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _checked_labels(labels: Any, size: int) -> Labels:
+    if isinstance(labels, Mapping | set | frozenset):
+        raise InputError(f"labels must be a list in the order of the rows, not a {type(labels).__name__}.")
     names = tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
     if len(names) != size:
         raise InputError(f"There are {len(names):,} labels for {size:,} vertices. Give one for each row.")
@@ -136,6 +140,23 @@ def from_pandas(
     codes, labels = pd.factorize(ends)
     if (codes < 0).any():
         raise InputError(f"{describe(int(codes.argmin()) // 2)} lacks a vertex. Fill it in or drop the row.")
+    if len({*map(type, labels)}) > 1 and (alike := pd.Index([*map(str, labels)]).duplicated()).any():
+        raise InputError(
+            f"The label {labels[alike.argmax()]} stands both as text and as a number, and would be two "
+            "vertices. Give both columns one type, as with astype(str)."
+        )
     weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
-    arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed)
+    declared = _declared(edges) if directed is None else None
+    arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed, declared)
     return arcs, tuple(labels), directed, notes
+
+
+def _declared(edges: pd.DataFrame) -> bool | None:
+    """The direction in Gephi's column Type, if there is one."""
+    for name in edges.columns:
+        kinds = {str(kind).lower() for kind in edges[name].unique()} if str(name).lower() == "type" else set()
+        if kinds == {"directed", "undirected"}:
+            raise InputError("The table mixes directed and undirected edges. Save it, and use read_network.")
+        if kinds in ({"directed"}, {"undirected"}):
+            return kinds == {"directed"}
+    return None

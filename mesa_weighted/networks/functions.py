@@ -14,7 +14,8 @@ def evaluate(function: Function, name: str, *arguments: np.ndarray) -> np.ndarra
     """Apply a function to each element of flat float arrays, whether or not it was written for arrays.
 
     The quick call on whole arrays is trusted only if it agrees with calls on single numbers: a function
-    such as `lambda k, q: np.max([k, q])` accepts arrays and means something else by them.
+    such as `lambda k, q: np.max([k, q])` accepts arrays and means something else by them. One such as
+    `lambda w: w / w.max()` has an answer of the right shape either way, and is refused.
     """
     if not callable(function):
         raise InputError(f"{name} must be a function, not {function!r}.")
@@ -33,10 +34,17 @@ def evaluate(function: Function, name: str, *arguments: np.ndarray) -> np.ndarra
         expected = [one(position) for position in probes]
         try:
             result = np.array(function(*(argument.copy() for argument in arguments)), dtype=float)
-            if result.shape == (count,) and np.allclose(result[probes], expected, 1e-12, 0, equal_nan=True):
-                return result
         except (ArithmeticError, AttributeError, TypeError, ValueError):
-            pass
+            result = np.empty(0)
+        if result.shape == (count,):
+            if np.allclose(result[probes], expected, 1e-12, 0, equal_nan=True):
+                return result
+            if not np.allclose(result[probes], expected, 1e-6, 1e-12, equal_nan=True):
+                raise InputError(
+                    f"{name} gives other values for a whole array than for its numbers one by one. It must "
+                    "depend on one edge alone: work out any maximum, mean or sum beforehand, and use no "
+                    "chance."
+                )
         return np.array([one(position) for position in range(count)])
 
 

@@ -285,6 +285,12 @@ class WeightedNetwork:
                 f"{name} must list labels, and not hold a value for each vertex. For a mask, write "
                 "[label for label, chosen in zip(network.labels, mask) if chosen]."
             )
+        if isinstance(labels, pd.Series) and not labels.index.equals(pd.RangeIndex(len(listed))):
+            index = labels.index.tolist()
+            if index != listed and all(label in self._vertices for label in index):
+                raise InputError(
+                    f"{name} could mean the Series' index or its values. Pass .index or .tolist()."
+                )
         return [self._vertex(label) for label in listed]
 
     @cached_property

@@ -1,6 +1,7 @@
 """Which columns of an edge list are the source, the target and the weight."""
 
 import contextlib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,10 @@ from . import names
 from .cells import Cells
 from .header import Header, is_numeric, is_serial
 from .records import Options, option, shown
+
+_AMOUNT = re.compile(
+    r"[A-Z]{0,2}[$€£¥₹] ?\d[\d.,' ]*|\d[\d.,' ]*(?:[$€£¥₹%]| [^\W\d]{1,3})|\d+:\d\d(?::\d\d)?"
+)
 
 
 class Roles(NamedTuple):
@@ -78,7 +83,7 @@ def _by_name(
             for c in range(header.width)
             if c not in ends
             and (
-                (c in filled and is_numeric(cells, rows, c))
+                (c in filled and (is_numeric(cells, rows, c) or _has_units(cells, rows, c)))
                 or names.squeezed(labels[c]) == "weight"
                 or (c in filled and names.is_weight(labels[c]))
             )
@@ -116,6 +121,12 @@ def _by_place(
             _refuse_contacts(cells, header, rows, free)
         weight = free[2]
     return Roles(free[0], free[1], weight)
+
+
+def _has_units(cells: Cells, rows: np.ndarray, column: int) -> bool:
+    """Whether a column holds amounts such as $853.00, 4.26%, 12 km or 0:14:13, which could be the weights."""
+    texts = cells.column(rows[:: 1 + len(rows) // 500], column)
+    return 2 * sum(bool(_AMOUNT.fullmatch(text)) for text in texts) >= len(texts)
 
 
 def _is_time(cells: Cells, rows: np.ndarray, column: int) -> bool:
