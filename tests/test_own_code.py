@@ -151,3 +151,75 @@ def test_a_step_of_ones_own_is_compared_at_the_right_times():
     Own.strides = 2
     with pytest.raises(ValueError, match="one and the same dt"):
         mw.check(model, schedulers="annealed", until=20)
+
+
+class Reassigning(mw.ContactProcess):
+    def __init__(self, **kwargs):
+        super().__init__(**kwargs)
+        self.scheduler, self.dt = "annealed", 2
+
+
+def test_a_scheduler_that_a_subclass_assigns_does_not_pass_for_another():
+    settings = {"n": 300, "theta": -1, "rng": 1}
+    own, plain = (
+        mw.check(kind(**settings), until=20, budget=1e8).table.query("scheduler == 'quenched'").iloc[-1]
+        for kind in (Reassigning, mw.ContactProcess)
+    )
+    assert own["verdict"] == plain["verdict"] == "deviates"
+
+    class Switching(mw.ContactProcess):
+        def step(self):
+            self.scheduler = "annealed"
+            super().step()
+
+    table = mw.check(Switching(**settings), until=20, budget=1e8).table.set_index("scheduler")
+    assert set(table.loc[["quenched"], "verdict"]) == {"inconclusive"}
+    assert "agrees" in set(table.loc[["annealed"], "verdict"])
+
+
+class Forgetful(mw.ContactProcess):
+    def __init__(self, **kwargs):
+        super().__init__(n=50)
+
+
+class Own(mw.ContactProcess):
+    def __init__(self, half=1.0, **kwargs):
+        super().__init__(lam=2 * half, **kwargs)
+
+
+class ForgetfulOwn(Own):
+    def __init__(self, **kwargs):
+        super().__init__(n=50)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "value"),
+    [
+        (Forgetful, "lam", 3),
+        (Forgetful, "theta", 1),
+        (Forgetful, "engine", "agents"),
+        (ForgetfulOwn, "half", 3),
+        (Reassigning, "dt", 1),
+    ],
+)
+def test_an_argument_that_goes_astray_labels_no_result(kind, name, value):
+    with pytest.warns(UserWarning, match=f"did not use the {name}"):
+        mw.sweep(kind, {name: value}, steps=1, workers=1)
+    with pytest.raises(ValueError, match=f"did not use the {name}"):
+        mw.quasi_stationary(kind(), {name: [value]})
+
+
+def test_a_sweep_does_not_label_runs_with_an_overruled_scheduler():
+    with pytest.warns(UserWarning, match="did not use the scheduler"):
+        table = mw.sweep(Reassigning, {"scheduler": ["quenched", "annealed"], "n": 50}, steps=1, workers=1)
+    assert table["error"].notna().tolist() == [True, False]
+
+
+def test_a_model_cannot_step_while_it_is_built():
+    class Early(mw.ContactProcess):
+        def __init__(self):
+            super().__init__(n=50)
+            self.step()
+
+    with pytest.raises(ValueError, match="Step it afterwards"):
+        Early()

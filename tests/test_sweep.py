@@ -249,3 +249,41 @@ def test_functions_are_values_too():
     table = sweep({"g": [lambda k, q: k * q, lambda k, q: k + q]}, Reweighted, replicates=1)
     assert table["g"].is_unique
     assert table["density_hmf"].is_unique
+
+
+def test_a_network_is_read_alike_wherever_the_command_gets_it(cli, tmp_path):
+    (tmp_path / "sub").mkdir()
+    for name, size in (("a.csv", 5), ("b.csv", 6), ("sub/b.csv", 7)):
+        (tmp_path / name).write_text("".join(f"v{i},v{j},9\n" for i, j in nx.complete_graph(size).edges))
+    (tmp_path / "sub/top.toml").write_text('model = "sis"\nnetwork = "b.csv"')
+    (tmp_path / "sub/set.toml").write_text('model = "sis"\n[set]\nnetwork = "b.csv"')
+    settings = "--weight", "none", "--steps", 60, "--set", "beta=1", "--out", "out"
+
+    def degrees(*arguments):
+        """Of the complete graphs, from HMF's stationary density 1 - 1/k."""
+        command = arguments[0]
+        assert cli(*arguments, *settings, *["--workers=1", "--replicates=1"] * (command == "sweep"))[0] == 0
+        if command == "run":
+            return [round(1 / (1 - pd.read_csv("out/series.csv")["density_I_hmf"].iloc[-1]))]
+        table = pd.read_csv("out/runs.csv")
+        return dict(zip(table["network"], np.rint(1 / (1 - table["density_I_hmf_end"]))))
+
+    assert degrees("sweep", "sis", "--vary", "network=a.csv,b.csv") == {"a.csv": 4, "b.csv": 5}
+    assert degrees("sweep", "sub/top.toml") == degrees("sweep", "sub/set.toml") == {"sub/b.csv": 6}
+    assert degrees("sweep", "sub/top.toml", "--set", "network=a.csv") == {"a.csv": 4}
+    assert degrees("run", "sis", "--set", "network=sub/b.csv") == [6]
+
+
+@pytest.mark.parametrize("command", [["run", "sis"], ["sweep", "sis"], ["check"]])
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--set", "n=50", "--set", "n=60"], "more than once"),
+        (["a.csv", "--set", "network=b.csv"], "more than once"),
+        (["--undirected"], "there is none"),
+    ],
+)
+def test_no_flag_is_dropped(cli, command, flags, message):
+    status, printed = cli(*command, *flags)
+    assert status == 2
+    assert message in printed

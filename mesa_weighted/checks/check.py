@@ -13,7 +13,7 @@ from .courses import check_courses
 from .experiment import Experiment
 from .passages import check_walk
 from .report import Report
-from .verdicts import Findings
+from .verdicts import AGREES, DEVIATES, Findings
 
 
 def check(
@@ -78,6 +78,11 @@ def check(
             experiment.spent = 0
             check_courses(experiment, findings, until)
             experiment.progress(1)
+            if experiment.switched:
+                reason = "The model switches to another scheduler while it runs."
+                findings.rows = [
+                    row.doubted(reason, *[AGREES, DEVIATES] * (row.theory == "hmf")) for row in findings.rows
+                ]
             if not experiment.is_standard and any(row.theory == "hmf" for row in findings.rows):
                 findings.notes.append(
                     f"{name} runs code of its own, which HMF knows nothing of. Where its predict method "

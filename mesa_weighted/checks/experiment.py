@@ -25,6 +25,7 @@ class Experiment:
     seed: int
     progress: Callable[[float], None]
     spent: float = 0.0
+    switched: bool = False  # Whether a run has changed its scheduler.
     _started: int = 0
 
     @property
@@ -73,6 +74,7 @@ class Experiment:
             run._work_limit = before + ceiling - self.spent
             run.step()
             self.spent += run._work - before + _STEP_COST
+            self.switched |= run.scheduler != self.scheduler
             if self.own_step and run._step_end > t + rounding:
                 raise InputError(
                     f"A step of {type(run).__name__} went past t = {t:g} to {run._step_end:g}, so the run "

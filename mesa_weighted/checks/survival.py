@@ -126,7 +126,7 @@ def quasi_stationary(
         drift = Estimate.of([run.drift / len(variant.network) for run in found])
         if abs(drift.mean) - drift.margin > 0.01 * measures["density"]:
             where = "" if name is None else f" at {name} = {value}"
-            message = f"The density{where} was still drifting, so it is not yet quasi-stationary. Raise time."
+            message = f"The density{where} has not settled: it was still drifting. Raise time (--steps)."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         shares = np.array([run.shares for run in found])
         seen = np.flatnonzero(shares.any(axis=0))

@@ -107,6 +107,8 @@ def conclusion(model: str, table: pd.DataFrame, tolerance: float) -> str:
             open_rows = rows[rows["verdict"] != AGREES]
             if open_rows["note"].str.contains("died out").any():
                 detail = "some runs died out"
+            elif open_rows["note"].str.contains("another scheduler").any():
+                detail = "the model does not stay on it"
             elif open_rows["note"].any():
                 detail = "the runs were too short, and a larger budget may settle it"
             else:

@@ -1,5 +1,6 @@
 """`mesa-weighted check`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -40,18 +41,15 @@ def check(
     with its prediction. Without a file or a model, the network is UCM with n = 3,000 and theta = 1.
     """
     from .. import checks
-    from ..networks.sources import connected_part
 
     folder = None if out is None else checks.files.output_folder(out)
-    arguments = o.given(rng=seed, n=n, gamma=gamma, k_min=k_min, theta=theta, lam=lam) | o.parse_settings(
-        settings
-    )
-    if file is None and model is None and "network" not in arguments:
+    flags = {"network": file, "n": n, "gamma": gamma, "k_min": k_min, "theta": theta, "lam": lam}
+    arguments = {"rng": seed} | o.parse_settings(settings, **flags)
+    reading, path = o.Reading(columns, weight, directed, transpose, read), arguments.get("network")
+    if network := reading.network(path, connected=True):
+        arguments["network"], file = network, Path(str(path))
+    elif model is None:
         arguments = {"n": 3_000, "theta": 1.0} | arguments
-    if file is not None:
-        arguments["network"] = connected_part(
-            o.Source(file, columns, weight, directed, transpose, read).network()
-        )
     models = _models(model, arguments)
     network = models[0].network
     shape = [
@@ -72,14 +70,7 @@ def check(
             progress=progress,
         )
     report._title = f"Mean-field check: {name}"
-    report._settings |= o.given(
-        file=file and file.name,
-        columns=columns,
-        weight=weight,
-        directed=directed,
-        transpose=transpose or None,
-        read=read,
-    )
+    report._settings |= {"file": file.name, **reading.stated} if file else {}
     _show(report)
     console.say(
         f"\nThe report is in {report.save(folder)}." if folder else "\nFor figures and data, add --out DIR."

@@ -23,7 +23,7 @@ def info(
     """Show how a file is read, and what the network in it is like."""
     from ..networks.facts import facts
 
-    found = facts(o.Source(file, columns, weight, directed, transpose, read).network())
+    found = facts(o.Reading(columns, weight, directed, transpose, read).network(file))
     if as_json:
         found = {
             name: None if isinstance(x, float) and not math.isfinite(x) else x for name, x in found.items()

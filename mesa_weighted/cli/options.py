@@ -1,16 +1,13 @@
 """Options that several commands share, and the network that they describe."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from ..networks import WeightedNetwork
+from ..base.arguments import given
 
 File = Annotated[Path | None, Argument(help="A network file. Without one, a UCM network is generated.")]
 Directed = Annotated[
@@ -44,29 +41,50 @@ Out = Annotated[Path | None, Option("--out", "-o", help="The folder to write to.
 
 
 @dataclass(frozen=True)
-class Source:
-    """A file and how to read it."""
+class Reading:
+    """How to read network files."""
 
-    file: Path
     columns: str | None = None
     weight: str | None = None
     directed: bool | None = None
     transpose: bool = False
     read: list[str] | None = None
 
-    def network(self) -> WeightedNetwork:
+    def network(self, file: Any, connected: bool = False) -> Any:
+        """The network in a file, or its largest component. Without a file there is none."""
+        from ..base.errors import InputError
         from ..networks import read_network
-        from ..networks.sources import typed_options
+        from ..networks.sources import connected_part, typed_options
 
-        return read_network(
-            self.file, **typed_options(self.columns, self.weight, self.directed, self.transpose, self.read)
-        )
+        if file is None:
+            if self.stated:
+                raise InputError(
+                    f"--{next(iter(self.stated))} says how to read a file, and there is none. Give one."
+                )
+            return None
+        network = read_network(file, **typed_options(**self.stated))
+        return connected_part(network) if connected else network
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return given(**vars(self) | {"transpose": self.transpose or None, "read": self.read or None})
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+def parse_settings(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The values of --set, and of the flags that set a parameter too."""
     from ..gallery import parse_value
 
-    return {name: parse_value(value) for name, value in map(assignment, settings or [])}
+    pairs = [(name, parse_value(value)) for name, value in map(assignment, settings or [])]
+    return once([*given(**flags).items(), *pairs])
+
+
+def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    from ..base.errors import InputError
+
+    names = [name for name, _ in pairs]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{twice[0]} is given more than once. Keep one; a sweep's --vary takes a list.")
+    return dict(pairs)
 
 
 def parse_values(text: str) -> tuple[str, list[Any]]:
@@ -90,7 +108,3 @@ def unused_folder(name: str) -> Path:
     """results/NAME, with a number added if that would overwrite something."""
     candidates = (Path("results") / (name + f"-{i}" * (i > 1)) for i in itertools.count(1))
     return next(path for path in candidates if not path.exists())
-
-
-def given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}

@@ -13,7 +13,10 @@ def run(
     model: o.Model,
     file: o.File = None,
     settings: o.Settings = None,
-    steps: Annotated[int, Option(min=0, help="The most steps. A run that ends by itself stops there.")] = 100,
+    steps: Annotated[
+        int | None,
+        Option(min=0, help="The most steps (default 100); with --quasi-stationary, those sampled."),
+    ] = None,
     scheduler: o.Scheduler = None,
     quasi_stationary: Annotated[
         str | None,
@@ -35,24 +38,24 @@ def run(
     """
     from ..checks import files, plots, style, wording
     from ..gallery import load_model
-    from ..networks.sources import connected_part
     from ..simulation import RandomWalk
     from ..simulation.settings import build, describe
 
     model_class = load_model(model)
-    arguments = o.given(scheduler=scheduler) | o.parse_settings(settings)
-    if file is not None:
-        network = o.Source(file, columns, weight, directed, transpose, read).network()
-        arguments["network"] = connected_part(network) if issubclass(model_class, RandomWalk) else network
-        console.notes(arguments["network"].notes)
+    arguments = o.parse_settings(settings, scheduler=scheduler, network=file)
+    reading = o.Reading(columns, weight, directed, transpose, read)
+    if network := reading.network(arguments.get("network"), connected=issubclass(model_class, RandomWalk)):
+        arguments["network"] = network
+        console.notes(network.notes)
     simulation = build(model_class, {"rng": seed} | arguments)
-    if model_class is RandomWalk and "dt" not in arguments:
-        simulation.dt = plots.telling_dt(simulation, max(steps, 1))
     folder = files.output_folder(out or o.unused_folder(model_class.__name__.lower()))
 
     if quasi_stationary:
-        _curve(simulation, quasi_stationary, folder)
+        _curve(simulation, quasi_stationary, steps and steps * simulation.dt, folder)
         return
+    steps = 100 if steps is None else steps
+    if model_class is RandomWalk and "dt" not in arguments:
+        simulation.dt = plots.telling_dt(simulation, max(steps, 1))
 
     stopped = False
     try:
@@ -95,13 +98,13 @@ def run(
         raise KeyboardInterrupt
 
 
-def _curve(model: Any, vary: str, folder: Path) -> None:
+def _curve(model: Any, vary: str, time: float | None, folder: Path) -> None:
     from ..checks import files, quasi_stationary, style, wording
     from ..simulation.settings import describe
 
     name, values = o.parse_values(vary)
     with console.progress() as progress:
-        result = quasi_stationary(model, {name: values}, progress=progress)
+        result = quasi_stationary(model, {name: values}, time=time, progress=progress)
     files.write_csv(result.table, folder / "quasi_stationary.csv")
     files.write_csv(result.distribution, folder / "distribution.csv")
     content = {"model": type(model).__name__, "seed": model.seed, "parameters": describe(model), "vary": name}

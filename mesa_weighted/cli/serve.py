@@ -25,7 +25,7 @@ def serve(
     warnings.filterwarnings("ignore", module="solara")  # On Mesa's hooks, and on cookies without HTTPS.
     from ..dashboard import privacy, server
 
-    network = file and o.Source(file, columns, weight, directed, transpose, read).network()
+    network = o.Reading(columns, weight, directed, transpose, read).network(file)
     if network:
         console.notes(network.notes)
     if not privacy.has_offline_assets():

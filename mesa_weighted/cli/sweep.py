@@ -7,12 +7,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from ..base.arguments import given
 from . import console
 from . import options as o
-
-_KINDS = {"model": str, "network": str, "store": str, "out": str, "cluster": str, "series": bool}
-_KINDS |= {"replicates": int, "steps": int, "seed": int, "workers": int, "vary": dict, "set": dict}
-_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool, "read": list}
 
 
 def sweep(
@@ -48,15 +45,16 @@ def sweep(
     """
     from .. import sweeps
     from ..checks import files
+    from .sweep_file import read_toml
 
-    chosen: dict[str, Any] = {"replicates": 8, "steps": 100, "seed": 1}
-    chosen |= _read(Path(model)) if model.endswith(".toml") else {"model": model}
-    chosen |= o.given(network=file, replicates=replicates, steps=steps, series=series or None, seed=seed)
-    chosen |= o.given(workers=workers, store=store, cluster=cluster, out=out)
-    chosen |= o.given(
-        columns=columns, weight=weight, directed=directed, transpose=transpose or None, read=read
-    )
-    grid = _grid(chosen, vary or [], [*(settings or []), *[f"scheduler={scheduler}"] * bool(scheduler)])
+    chosen: dict[str, Any] = {"replicates": 8, "steps": 100, "seed": 1, "grid": {}}
+    chosen |= read_toml(Path(model)) if model.endswith(".toml") else {"model": model}
+    chosen |= given(replicates=replicates, steps=steps, series=series or None, seed=seed)
+    chosen |= given(workers=workers, store=store, cluster=cluster, out=out)
+    chosen |= o.Reading(columns, weight, directed, transpose, read).stated
+    fixed = o.parse_settings(settings, scheduler=scheduler, network=file)
+    chosen["grid"] |= o.once([*map(o.parse_values, vary or []), *((name, [x]) for name, x in fixed.items())])
+    grid, names = _with_networks(chosen)
     folder = chosen.get("out") and files.output_folder(chosen["out"])
     arguments = {
         name: chosen[name]
@@ -72,69 +70,26 @@ def sweep(
         console.say(kept if "store" in chosen else "With --store, a sweep can be resumed.")
         raise
     folder = folder or files.output_folder(o.unused_folder("sweep"))
-    files.write_json(
-        "sweep", {"seed": chosen["seed"], "parameters": chosen | {"grid": grid}}, folder / "results.json"
-    )
+    files.write_json("sweep", {"seed": chosen["seed"], "parameters": chosen}, folder / "results.json")
+    if names:
+        table["network"] = table["network"].map(names)
     _write(table, [name for name, values in grid.items() if len(values) > 1], folder)
 
 
-def _grid(chosen: dict[str, Any], vary: list[str], settings: list[str] | None) -> dict[str, list[Any]]:
-    """The parameters of the TOML file, overridden by those of the flags."""
-    from ..base.errors import InputError
-    from ..gallery import load_model, parse_values
-    from ..networks.sources import connected_part
+def _with_networks(chosen: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, str]]:
+    """The grid with its files read, and the file behind each network's label in the table."""
+    from ..gallery import load_model
     from ..simulation import RandomWalk
+    from ..sweeps.plan import network_label
 
-    grid: dict[str, list[Any]] = {}
-    listed = {
-        name: parse_values(x) if isinstance(x, str) else x for name, x in chosen.pop("vary", {}).items()
-    }
-    for varied, fixed in (
-        (list(listed.items()), chosen.pop("set", {})),
-        (list(map(o.parse_values, vary)), o.parse_settings(settings)),
-    ):
-        names = [name for name, _ in varied] + list(fixed)
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"{twice[0]} is given more than once. Put all its values in one list.")
-        grid |= {name: x if isinstance(x, list) else [x] for name, x in varied} | {
-            name: [x] for name, x in fixed.items()
-        }
-    if "network" in chosen:
-        reading = {
-            name: chosen[name]
-            for name in ("columns", "weight", "directed", "transpose", "read")
-            if name in chosen
-        }
-        network = o.Source(Path(chosen["network"]), **reading).network()
-        grid["network"] = [
-            connected_part(network) if issubclass(load_model(chosen["model"]), RandomWalk) else network
-        ]
-        console.notes(grid["network"][0].notes)
-    return grid
-
-
-def _read(path: Path) -> dict[str, Any]:
-    """The settings in a TOML file. Its paths count from its own folder."""
-    import tomllib
-
-    from ..base.errors import InputError, one_of
-
-    try:
-        chosen = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from None
-    for name, value in chosen.items():
-        kind = _KINDS[one_of(f"setting in {path.name}", name, _KINDS)]
-        if not isinstance(value, kind):
-            raise InputError(f"In {path}, {name} must be a TOML {_TOML[kind]}, not {value!r}.")
-        if name in ("network", "store", "out") or (name == "model" and ".py" in str(value)):
-            chosen[name] = str(path.parent / str(value))
-    if "model" not in chosen:
-        raise InputError(f'{path} names no model. Add a line such as model = "contact_process".')
-    return chosen
-
-
-_TOML: dict[type, str] = {str: "string", int: "integer", bool: "boolean", dict: "table", list: "array"}
+    reading = o.Reading(**{name: chosen[name] for name in vars(o.Reading()) if name in chosen})
+    walk, files = issubclass(load_model(chosen["model"]), RandomWalk), chosen["grid"].get("network", [None])
+    networks = [reading.network(file, connected=walk) for file in files]
+    if None in networks:
+        return chosen["grid"], {}
+    for file, network in zip(files, networks):
+        console.notes([f"{file}:"] * (len(files) > 1) + list(network.notes))
+    return chosen["grid"] | {"network": networks}, dict(zip(map(network_label, networks), map(str, files)))
 
 
 def _write(table: Any, varied: list[str], folder: Path) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base.arguments import given
 from ..base.errors import InputError, one_of, positive, times
 from ..base.interrupts import DeferredInterrupt
 from ..base.seeds import as_seed
@@ -45,7 +46,7 @@ class DiffusiveModel(Replicable):
     """
 
     _standard_agent: type[Agent]
-    _populated = False
+    _populated = _started = False
     _edited = False  # Whether the start was changed after the model was built.
     _recording = True
     _work_limit = math.inf
@@ -72,8 +73,7 @@ class DiffusiveModel(Replicable):
         **kwargs: Any,
     ) -> None:
         reject_unknown(type(self), kwargs)
-        shape = {"n": n, "gamma": gamma, "k_min": k_min, "k_max": k_max}
-        self._received = shape | {"network": network, "theta": theta, "scheduler": scheduler, "dt": dt}
+        shape = given(n=n, gamma=gamma, k_min=k_min, k_max=k_max)
         self.seed = as_seed(self._overrides.get("rng", rng))
         super().__init__(self.seed)
         self.dt = dt
@@ -99,6 +99,9 @@ class DiffusiveModel(Replicable):
 
     def _start(self) -> None:
         """Runs after the outermost __init__, so that the first row shows what a subclass has set up."""
+        if "scheduler" in self._overrides and self.scheduler != as_scheduler(self._overrides["scheduler"]):
+            self.scheduler = self._overrides["scheduler"]
+        self._started = True
         if self.engine == "agents":
             self._ensure_agents()
         self._prepare()
@@ -214,6 +217,10 @@ class DiffusiveModel(Replicable):
 
     def step(self) -> None:
         """Advance by `dt` and record one row. After Ctrl-C the model is whole, at an earlier `t`."""
+        if not self._started:
+            raise InputError(
+                "A model cannot step in its __init__, since t = 0 comes first. Step it afterwards."
+            )
         end = self._step_end + self.dt
         end = self._step_end = end if isinstance(end, int) else float(f"{end:.15g}")  # 0.3, not 0.300…04.
         with self._interrupt as interrupt:

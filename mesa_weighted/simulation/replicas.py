@@ -1,6 +1,7 @@
 """Making a model again from its constructor's arguments, as checks, sweeps and the dashboard do."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from ..base.errors import InputError
 from .mesa_base import Model
-from .settings import parameters, reject_unknown
+from .settings import parameters, reject_unknown, require_used
 
 
 class Replicable(Model):
     """Remembers how it was made, whatever its subclass's __init__ looks like."""
 
     _overrides: Mapping[str, Any] = {}  # Set on a replica before it is built.
+    _received: Mapping[str, Any] = {}  # Each argument as the first __init__ that names it got it.
     _arguments: tuple[tuple[Any, ...], dict[str, Any]] | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -53,7 +55,9 @@ class Replicable(Model):
             "rng": changes.get("rng", self.seed),
             "scheduler": changes.get("scheduler", self.scheduler),
         }
-        return self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
+        variant = self._made(overrides, **dict(zip(known, positional)) | keywords | changes)
+        require_used(variant, changes)
+        return variant
 
     def _release(self) -> None:
         """Free a finished model now. It refers to itself, so it would wait for the cycle collector."""
@@ -63,6 +67,8 @@ class Replicable(Model):
 def _then_start(init: Callable[..., None]) -> Callable[..., None]:
     """Make the outermost __init__ remember its arguments, for replicas, and finish with `_start`."""
 
+    names = list(inspect.signature(init).parameters)[1:]
+
     @functools.wraps(init)
     def wrapped(self: Replicable, *args: Any, **kwargs: Any) -> None:
         outermost = self._arguments is None
@@ -71,6 +77,8 @@ def _then_start(init: Callable[..., None]) -> Callable[..., None]:
             self._arguments = kept = _snapshot((args, kwargs))
             if _has_iterator((args, kwargs)):
                 args, kwargs = _snapshot(kept)
+        named = dict(zip(names, args)) | {name: x for name, x in kwargs.items() if name in names}
+        self._received = {**named, **self._received}
         init(self, *args, **kwargs)
         if outermost:
             if not hasattr(self, "_grid"):

@@ -6,16 +6,16 @@ from typing import Any
 
 from ..base.errors import InputError, suggestion
 from ..networks import WeightedNetwork, as_network, ucm
+from ..schedulers import as_scheduler
 
 
 def choose_network(network: Any, shape: Mapping[str, Any], theta: float | None, seed: int) -> WeightedNetwork:
     """The user's network, or a UCM network of the given shape."""
-    given = {name: value for name, value in shape.items() if value is not None}
     if network is None:
-        return ucm(**{"n": 1_000, **given}, theta=0.0 if theta is None else theta, rng=seed)
-    if given:
+        return ucm(**{"n": 1_000, **shape}, theta=0.0 if theta is None else theta, rng=seed)
+    if shape:
         raise InputError(
-            f"{' and '.join(given)} would describe a generated network, but a network was given. "
+            f"{' and '.join(shape)} would describe a generated network, but a network was given. "
             "Leave out one or the other."
         )
     network = as_network(network)
@@ -68,14 +68,23 @@ def build(model_class: Any, arguments: Mapping[str, Any]) -> Any:
         if "argument" not in str(error):
             raise
         raise InputError(f"{model_class.__name__} cannot be made with these settings: {error}.") from error
-    for name in passed.keys() & model._received.keys():
-        received = model._received[name]
-        if received is not passed[name] and received != passed[name] and not _is_own(model_class, name):
-            raise InputError(
-                f"{model_class.__name__} did not use the {name} that it was given. Its __init__ must pass "
-                "**kwargs on to super().__init__."
-            )
+    require_used(model, passed)
     return model
+
+
+def require_used(model: Any, passed: Mapping[str, Any]) -> None:
+    """Raise if a subclass has dropped or overruled an argument that results would be labelled with."""
+    for name, value in passed.items():
+        if name in model._overrides:
+            continue
+        received = model._received.get(name)
+        if name in ("scheduler", "dt") and not _is_own(type(model), name):  # These can be assigned later.
+            received, value = getattr(model, name), as_scheduler(value) if name == "scheduler" else value
+        if received is not value and received != value:
+            raise InputError(
+                f"{type(model).__name__} did not use the {name} that it was given. Its __init__ must pass "
+                f"**kwargs on to super().__init__, and not set {name} itself."
+            )
 
 
 def _is_own(model_class: type, name: str) -> bool:

@@ -86,10 +86,14 @@ def _normalised(name: str, value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def network_label(network: WeightedNetwork) -> str:
+    return f"network {network._fingerprint[:8]}"
+
+
 def _label(given: Any, value: Any) -> Any:
     if isinstance(given, str | os.PathLike) and not isinstance(value, Scheduler):
         return os.fspath(given)
     if isinstance(value, WeightedNetwork):
-        return f"network {value._fingerprint[:8]}"
+        return network_label(value)
     label = plain(value, strict=False)
     return str(label) if isinstance(label, dict | list) else label

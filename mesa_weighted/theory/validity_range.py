@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from ..base.arguments import given
 from ..base.errors import AccuracyWarning, InputError, positive, whole
 from ..base.seeds import Stream, as_seed, child_seed
 from ..networks import WeightedNetwork, as_network, ucm
@@ -46,9 +47,7 @@ def validity(
         replicates: The number of UCM networks that E is averaged over.
         rng: Seed.
     """
-    shape: dict[str, Any] = {
-        name: x for name, x in {"n": n, "gamma": gamma, "k_min": k_min}.items() if x is not None
-    }
+    shape = given(n=n, gamma=gamma, k_min=k_min)
     if network is None:
         seed, count = as_seed(rng), whole("replicates", replicates, 1)
         networks = [

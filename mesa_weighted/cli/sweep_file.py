@@ -1,0 +1,41 @@
+"""A sweep's settings from a TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError, one_of
+from ..gallery import parse_values
+from .options import once
+
+_KINDS = {"model": str, "network": str, "store": str, "out": str, "cluster": str, "series": bool}
+_KINDS |= {"replicates": int, "steps": int, "seed": int, "workers": int, "vary": dict, "set": dict}
+_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool, "read": list}
+_WORDS: dict[type, str] = {str: "string", int: "integer", bool: "boolean", dict: "table", list: "array"}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The settings, with all parameters as lists under "grid". Paths count from the file's own folder."""
+    try:
+        chosen = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+    for name, value in chosen.items():
+        kind = _KINDS[one_of(f"setting in {path.name}", name, _KINDS)]
+        if not isinstance(value, kind):
+            raise InputError(f"In {path}, {name} must be a TOML {_WORDS[kind]}, not {value!r}.")
+        if name in ("store", "out") or (name == "model" and ".py" in str(value)):
+            chosen[name] = str(path.parent / str(value))
+    if "model" not in chosen:
+        raise InputError(f'{path} names no model. Add a line such as model = "contact_process".')
+
+    pairs = [(name, _values(x)) for name, x in chosen.pop("vary", {}).items()]
+    pairs += [(name, [x]) for name, x in chosen.pop("set", {}).items()]
+    grid = once(pairs + ([("network", [chosen.pop("network")])] if "network" in chosen else []))
+    if "network" in grid:
+        grid["network"] = [path.parent / str(file) for file in grid["network"]]
+    return chosen | {"grid": grid}
+
+
+def _values(value: Any) -> list[Any]:
+    return parse_values(value) if isinstance(value, str) else value if isinstance(value, list) else [value]
