@@ -22,18 +22,19 @@ def test_waiting_times_are_exponential_far_into_the_tail():
 
 
 @pytest.mark.parametrize("dt", [0.004, 0.3])
-def test_batches_keep_time_whether_steps_cut_them_or_not(dt):
+@pytest.mark.parametrize("back", [0, 1], ids=["spreading", "batches"])
+def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
     """Independent flips, at a size where every attempt is batched, and the count is binomial."""
     net, counts = mw.ucm(2_000, rng=1), []
     for seed in range(150 if dt < 0.1 else 8_000):
         model = mw.ReactionModel(
-            rules={"A -> B": 2, "B -> A": 1}, initial={"A": 1}, network=net, dt=dt, rng=seed
+            rules={"A -> B": 2, "B -> A": back}, initial={"A": 1}, network=net, dt=dt, rng=seed
         )
         model._recording = False
         while model.t < 0.3:
             model.step()
         counts.append(model._population.counts[1])
-    chance = (1 + 2 * np.exp(-0.9)) / 3
+    chance = (back + 2 * np.exp(-0.3 * (2 + back))) / (2 + back)
     assert_mean(counts, 2_000 * chance)
     assert (
         stats.kstest(
@@ -44,11 +45,12 @@ def test_batches_keep_time_whether_steps_cut_them_or_not(dt):
     )
 
 
-def test_the_time_of_the_last_change_inside_a_batch():
+@pytest.mark.parametrize("idle", [{}, {"D -> 0": 0.01}], ids=["spreading", "batches"])
+def test_the_time_of_the_last_change_inside_a_batch(idle):
     """One B among many A that pick in vain: the A next to it converts it at rate 1, and that ends the run."""
     size = 400
     ring = mw.WeightedNetwork.from_scipy(np.roll(np.eye(size), 1, axis=1))
-    rules, initial = {"A + B -> A + C": 1}, {"B": [0], "A": "rest"}
+    rules, initial = {"A + B -> A + C": 1, **idle}, {"B": [0], "A": "rest"}
     runs = (
         mw.ReactionModel(rules=rules, initial=initial, network=ring, dt=0.9, rng=seed)
         for seed in range(11_000)

@@ -16,7 +16,7 @@ from oracles import (
 )
 
 import mesa_weighted as mw
-from mesa_weighted.kernels import events
+from mesa_weighted.kernels import events, spreading
 
 
 def random_case(seed):
@@ -62,6 +62,27 @@ def test_random_rules_match_the_master_equation(loop, seed):
     rejection_free(model) if loop == "rejection-free" else model.step()
     exact = master_equation(picks(net.to_scipy().toarray(), activity), rules, states, start, 0.7)
     assert_matches_master_equation(model.by_vertex()["state"].to_numpy().reshape(-1, 4), exact)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_rules_with_one_actor_match_the_master_equation(seed):
+    """These have a loop of their own. Each case has a hop or a birth, and steps that reuse its list."""
+    net, rng, count = random_case(seed)[0], np.random.default_rng(seed), 40_000
+    rules = {"A + 0 -> 0 + A" if seed % 2 else "A + 0 -> A + A": 1.5, "A -> B": rng.uniform(0.3, 1)}
+    for partner, *after in zip(rng.choice(list("0B"), 3), *rng.choice(list("0AB"), (2, 3))):
+        if after != ["A", partner]:
+            rules[f"A + {partner} -> {' + '.join(after)}"] = rng.uniform(0.3, 2)
+    start = rng.permutation(list("AA0B")).tolist()
+    model = mw.ReactionModel(
+        rules=rules, initial=labels_by_state(start, count), network=copies(net, count), dt=0.3, rng=seed
+    )
+    assert spreading.applies(model._population.table)
+    for _ in range(3):
+        model.step()
+    states = model.by_vertex()["state"]
+    assert column(model, "density_B")[-1] == (states == "B").mean()
+    exact = master_equation(picks(net.to_scipy().toarray(), "uniform"), rules, "0AB", start, 0.9)
+    assert_matches_master_equation(states.to_numpy().reshape(-1, 4), exact)
 
 
 @pytest.mark.parametrize("seed", range(8, 12))

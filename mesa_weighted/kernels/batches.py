@@ -5,9 +5,6 @@ attempts of a batch are drawn first, so those loads overlap, and are then carrie
 rates that stay fixed during the batch. So an actor is drawn not from its group but from a window of the
 order, wide enough to hold the group whatever the batch does to it; if the vertex there is not in the group
 when its turn comes, the attempt is null. This is thinning, and exact.
-
-At a fixed rate the attempts need no times of their own: a batch lasts a Gamma-distributed time, and its
-attempts lie uniformly within it.
 """
 
 import math
@@ -15,9 +12,10 @@ import math
 import numpy as np
 
 from ..base.jit import flag, high_product, hot, inline, jit, prefetch
-from ..base.random import INCREMENT, exponential, mix, uniform
-from ..schedulers.alias import Table, draw, member
+from ..base.random import INCREMENT, mix, uniform
+from ..schedulers.alias import Table, draw
 from .attempts import Actors, attempt, set_state, total_rate
+from .drawing import aim, land, moment, within
 from .groups import Outcome, Reactions, can_react
 
 _BATCH = 32
@@ -58,10 +56,7 @@ def _run(
         count, left = _open_channels(actors, table, channels, sums), duration - elapsed
         if sums[count] < _WORTH * total_rate(actors):
             length = _draw_batch(actors, partners, channels[:count], sums, drawn, stream)
-            if length < left:
-                attempts, inside = _BATCH, _BATCH - 1  # The last one marks the end of the span.
-            else:
-                attempts = inside = _binomial(stream, _BATCH - 1, left / length)
+            attempts, inside = within(stream, _BATCH, length, left)
             made, last, absorbed = _carry_out(actors, table, partners, channels, drawn, stream, attempts)
             if made:
                 since, span, rank, among = elapsed, min(length, left), last + 1, inside
@@ -74,26 +69,8 @@ def _run(
                 since, span = elapsed + last_change, 0.0
             work += tried
         elapsed, changes = elapsed + length if length < left else duration, changes + made
-    if span > 0:
-        before = _gamma(stream, rank)
-        since += span * before / (before + _gamma(stream, among + 1 - rank))
+    since = moment(stream, since, span, rank, among)
     return Outcome(since if absorbed else elapsed, since, work, changes, absorbed)
-
-
-@inline
-def _gamma(stream: np.ndarray, shape: int) -> float:
-    total = 0.0
-    for _ in range(shape):
-        total += exponential(stream)
-    return total
-
-
-@inline
-def _binomial(stream: np.ndarray, trials: int, chance: float) -> int:
-    successes = 0
-    for _ in range(trials):
-        successes += uniform(stream) < chance
-    return successes
 
 
 @inline
@@ -124,7 +101,7 @@ def _draw_batch(
     stream: np.ndarray,
 ) -> float:
     """Draw the attempts, and a partner for the vertex now in each one's place. Return how long they take."""
-    total, counter, annealed = sums[len(channels)], stream[0], len(partners.row_of) > 0
+    total, counter = sums[len(channels)], stream[0]
     for i in range(_CHOSEN):
         drawn[i] = mix(counter + (i + u(1)) * INCREMENT)
     stream[0] = counter + _CHOSEN * INCREMENT
@@ -145,19 +122,11 @@ def _draw_batch(
         drawn[_ACTOR + i] = actor = u(actors.groups.order[place])
         prefetch(actors.groups.where, actor)
     for i in range(u(_BATCH)):
-        actor, word = drawn[_ACTOR + i], drawn[_WORD + i]
-        row = u(partners.row_of[actor]) if annealed else actor
-        start = u(partners.offsets[row])
-        size = u(partners.offsets[row + u(1)]) - start
-        if size == 0:  # There is no entry, so match no actor: the partner is then drawn when it is needed.
-            drawn[_ACTOR + i], start = len(actors.states), u(0)
-        drawn[_PARTNER + i] = slot = start + high_product(word, size)
-        drawn[_WORD + i] = word * size
-        prefetch(partners.entries, slot)
+        drawn[_ACTOR + i], drawn[_PARTNER + i], drawn[_WORD + i] = aim(
+            partners, drawn[_ACTOR + i], drawn[_WORD + i]
+        )
     for i in range(u(_BATCH)):
-        entry = partners.entries[drawn[_PARTNER + i]]
-        partner = u(entry.far) ^ (u(entry.near ^ entry.far) & -u(drawn[_WORD + i] < entry.threshold))
-        drawn[_PARTNER + i] = partner = u(member(partners, partner, stream)) if annealed else partner
+        drawn[_PARTNER + i] = partner = land(partners, drawn[_PARTNER + i], drawn[_WORD + i], stream)
         prefetch(actors.states, partner)
         prefetch(actors.groups.where, partner)
     return -(math.log(one) + math.log(other)) / total

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..kernels import attempts, batches, events
+from ..kernels import attempts, batches, events, spreading
 from ..kernels.groups import Outcome, partition
 from ..schedulers import Partners
 from ..theory.mean_field import activities
@@ -24,7 +24,9 @@ class CompiledReactions:
         self.population, self.partners, self.stream = population, partners, stream
         self._activity = activity
         self._actors: attempts.Actors | None = None
-        self._indexed_at = -1
+        self._particles: np.ndarray | None = None
+        self._indexed_at = population.edits
+        self._spreads = activity == "uniform" and spreading.applies(population.table)
         self._sites: events.Sites | None = None
         self._mostly_null = False
         degrees = partners.network.degrees
@@ -39,6 +41,8 @@ class CompiledReactions:
         """Run for at most `duration` and about `work`. Return what happened and the work done."""
         population, partners = self.population, self.partners
         limit = max(int(work / ATTEMPT_COST), 1)
+        if self._indexed_at != population.edits:
+            self._actors, self._particles, self._indexed_at = None, None, population.edits
         if self._mostly_null and self._attempt_rate() * duration > 4 * self._set_up:
             before = self._attempt_rate()
             updates = max(limit // _UPDATE_COST, 1)
@@ -51,31 +55,41 @@ class CompiledReactions:
                 duration,
                 updates,
             )
-            self._actors = None
+            self._actors = self._particles = None
             spent = outcome.work * _UPDATE_COST + self._set_up
             self._mostly_null = min(before, self._attempt_rate()) * outcome.elapsed > spent
             return outcome, spent * ATTEMPT_COST
-        loop = self.actors, population.table, partners.table
+        loop = population.table, partners.table
         if partners.swap_rate:
             limit = max(int(work / SWAP_COST), 1)
             outcome = attempts.attempt(
-                *loop, partners.wires, partners.swap_rate, self.stream, duration, limit
+                self.actors, *loop, partners.wires, partners.swap_rate, self.stream, duration, limit
             )
             return outcome, outcome.work * SWAP_COST
         # Look up soon enough to notice that the attempts are failing.
-        outcome = batches.run(*loop, self.stream, duration, min(limit, 100_000 + int(self._set_up)))
+        extent = self.stream, duration, min(limit, 100_000 + int(self._set_up))
+        if self._spreads:
+            if self._particles is None:
+                self._particles = spreading.listed(population.states, population.table)
+            outcome = spreading.run(population.states, population.counts, self._particles, *loop, *extent)
+        else:
+            outcome = batches.run(self.actors, *loop, *extent)
         if outcome.work > 1_000:
             self._mostly_null = outcome.work > 3 * _UPDATE_COST * self._fan_out * (outcome.changes + 1)
         return outcome, outcome.work * ATTEMPT_COST
 
     def _attempt_rate(self) -> float:
+        if self._activity == "uniform":
+            return float(
+                self.population.counts @ (self.population.table.alone + self.population.table.paired)
+            )
         return float(np.diff(self.actors.groups.bounds) @ self.actors.group_rates)
 
     @property
     def actors(self) -> attempts.Actors:
         """The vertices grouped for the loop of attempts."""
-        if self._actors is None or self._indexed_at != self.population.edits:
-            self._actors, self._indexed_at = self._index(), self.population.edits
+        if self._actors is None:
+            self._actors = self._index()
         return self._actors
 
     def _index(self) -> attempts.Actors:
