@@ -5,7 +5,6 @@ import re
 import shlex
 import subprocess
 import sys
-import tomllib
 
 import matplotlib.pyplot as plt
 import pytest
@@ -13,8 +12,8 @@ import typer
 from conftest import ROOT
 
 import mesa_weighted as mw
-from mesa_weighted.cli import sweep
 from mesa_weighted.cli.app import app
+from mesa_weighted.cli.sweep_file import read_toml
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -35,7 +34,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_commands_are_valid(page):
+def test_links_and_commands_are_valid(page, tmp_path):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
         assert (
@@ -47,7 +46,8 @@ def test_links_and_commands_are_valid(page):
             _, name, *arguments = shlex.split(line, comments=True)
             assert typer.main.get_command(app).commands[name].make_context(name, arguments).params
     for text in blocks(page, "toml"):
-        assert tomllib.loads(text).keys() <= sweep._KINDS.keys()
+        (tmp_path / "plan.toml").write_text(text, encoding="utf-8")
+        assert read_toml(tmp_path / "plan.toml")["grid"]
 
 
 def test_the_api_reference_is_current():
