@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -171,3 +175,18 @@ def test_extreme_weights_do_not_overflow(engine, scheduler, theta):
 def test_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         mw.RandomWalk(**arguments)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="This system cannot fork.")
+def test_threads_work_in_a_process_that_was_forked_after_using_them():
+    code = """import os, signal, mesa_weighted as mw
+def step():
+    mw.RandomWalk(n=100, dt=10_000, threads=2, rng=1).step()
+step()
+if os.fork() == 0:
+    signal.alarm(60)
+    step()
+    os._exit(0)
+assert os.wait()[1] == 0
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

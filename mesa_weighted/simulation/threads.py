@@ -1,9 +1,11 @@
 """Running compiled loops on several cores."""
 
 import contextlib
+import functools
 import itertools
+import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 
 import numba
@@ -32,6 +34,14 @@ def share_out(work: Callable[[int, int], int], count: int, threads: int) -> int:
     if threads == 1:
         return work(0, count)
     first, *others = itertools.pairwise(count * part // threads for part in range(threads + 1))
-    with ThreadPoolExecutor(threads - 1) as pool:
-        futures = [pool.submit(work, *part) for part in others]
+    futures = [_pool(os.getpid(), threads - 1).submit(work, *part) for part in others]
+    try:
         return work(*first) + sum(future.result() for future in futures)
+    finally:
+        wait(futures)
+
+
+@functools.lru_cache(maxsize=1)
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """Kept, since starting a thread costs a few per cent of a step. A forked process needs its own."""
+    return ThreadPoolExecutor(threads)
