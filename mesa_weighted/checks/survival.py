@@ -108,8 +108,11 @@ def quasi_stationary(
         or type(model).step is not DiffusiveModel.step
     ):
         raise InputError("quasi_stationary needs a reaction model that runs on the compiled engine alone.")
-    lists = vary.values() if isinstance(vary, Mapping) else ()
-    if vary is not None and [isinstance(x, Iterable) and not isinstance(x, str) for x in lists] != [True]:
+    if vary is not None and not (
+        isinstance(vary, Mapping)
+        and len(vary) == 1
+        and all(isinstance(x, Iterable) and not isinstance(x, str) for x in vary.values())
+    ):
         raise InputError('vary must hold one parameter with its values, as in {"lam": [1, 2]}.')
     time, runs = None if time is None else positive("time", time), whole("runs", runs, 2)
     name, values = (None, [None]) if vary is None else next((key, list(x)) for key, x in vary.items())

@@ -63,7 +63,8 @@ def to_networkx(
 
 def from_matrix(matrix: Any, labels: Labels | None, directed: bool | None) -> tuple[Arcs, Labels, bool]:
     if isinstance(matrix, pd.DataFrame):
-        matrix, labels = _aligned(matrix), _names(matrix) if labels is None else labels
+        matrix, own_labels = _aligned(matrix)
+        labels = own_labels if labels is None else labels
     try:
         entries = sparse.coo_array(
             matrix if sparse.issparse(matrix) else np.asarray(np.ma.filled(matrix, 0)), copy=True
@@ -81,25 +82,20 @@ def from_matrix(matrix: Any, labels: Labels | None, directed: bool | None) -> tu
     return arcs, names, directed
 
 
-def _names(table: pd.DataFrame) -> Any:
-    """The labels of a matrix's rows, or of its columns if the rows are only counted."""
-    counted = isinstance(table.index, pd.RangeIndex) and {*map(str, table.index)} != {
-        *map(str, table.columns)
-    }
-    return table.columns if counted else table.index
-
-
-def _aligned(table: pd.DataFrame) -> pd.DataFrame:
-    """The columns in the order of the rows. They are compared as text, which is how a header is read."""
-    rows, columns = (pd.Index(list(map(str, axis))) for axis in (_names(table), table.columns))
+def _aligned(table: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+    """The table with its columns in the order of its rows, and the labels. A header is compared as text."""
+    labels = table.index
+    rows, columns = (pd.Index(list(map(str, axis))) for axis in table.axes)
+    if isinstance(labels, pd.RangeIndex) and set(rows) != set(columns):  # The rows are only counted.
+        labels, rows = table.columns, columns
     if isinstance(table.columns, pd.RangeIndex) and not rows.isin(columns).all():
-        return table
+        return table, labels
     if odd := rows.symmetric_difference(columns).tolist() or columns[columns.duplicated()].tolist():
         raise InputError(
             f"The label {odd[0]!r} is not on exactly one row and one column of the table. Give both the same "
             "labels with reindex, or pass table.to_numpy() to go by position."
         )
-    return table.iloc[:, columns.get_indexer(rows)]
+    return table.iloc[:, columns.get_indexer(rows)], labels
 
 
 def _checked_labels(labels: Any, size: int) -> Labels:

@@ -58,6 +58,10 @@ class Cells:
     def column(self, rows: np.ndarray, column: int) -> list[str]:
         return self.texts(self.at(rows, column))
 
+    def sample(self, rows: np.ndarray, column: int) -> list[str]:
+        """Up to 500 cells from all along a column: enough to tell what it holds."""
+        return self.column(rows[:: 1 + len(rows) // 500], column)
+
     def texts(self, cells: np.ndarray) -> list[str]:
         text = scanner.joined(self._text, self._spans, cells).tobytes().decode()
         texts = text.split("\0")[:-1]

@@ -125,16 +125,14 @@ def _by_place(
 
 def _has_units(cells: Cells, rows: np.ndarray, column: int) -> bool:
     """Whether a column holds amounts such as $853.00, 4.26%, 12 km or 0:14:13, which could be the weights."""
-    texts = cells.column(rows[:: 1 + len(rows) // 500], column)
+    texts = cells.sample(rows, column)
     return 2 * sum(bool(_AMOUNT.fullmatch(text)) for text in texts) >= len(texts)
 
 
 def _is_time(cells: Cells, rows: np.ndarray, column: int) -> bool:
     """Whether a column holds Unix times from 1985 to 2100."""
     with contextlib.suppress(ValueError):
-        return all(
-            4.7e8 < float(text) < 4.1e9 for text in cells.column(rows[:: 1 + len(rows) // 500], column)
-        )
+        return all(4.7e8 < float(text) < 4.1e9 for text in cells.sample(rows, column))
     return False
 
 

@@ -172,5 +172,5 @@ def _commented_names(cells: Cells, first: int, used: int) -> list[str]:
 
 
 def is_numeric(cells: Cells, rows: np.ndarray, column: int) -> bool:
-    texts = [text for text in cells.column(rows[:: 1 + len(rows) // 500], column) if not is_missing(text)]
+    texts = [text for text in cells.sample(rows, column) if not is_missing(text)]
     return bool(texts) and 2 * sum(map(is_number, texts)) >= len(texts)
