@@ -215,10 +215,20 @@ def test_tables_that_do_not_mean_what_they_hold():
         ({"target": ["2", "X"]}, "both as text and as a number"),
         ({"weight": pd.to_timedelta([1, 2], "s")}, "total_seconds"),
         ({"Type": ["Directed", "Undirected"]}, "mixes"),
+        ({"Type": ["Directed", "Driected"]}, "Row 1 of the table is neither"),
     ):
         with pytest.raises(ValueError, match=message):
             mw.WeightedNetwork.from_pandas(table.assign(**change))
-    assert mw.WeightedNetwork.from_pandas(table.assign(Type="Directed")).strengths.tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize("name", ["Type", "direction", "edge_type"])
+@pytest.mark.parametrize(
+    ("kind", "strengths"), [("Directed", [1, 2, 0]), ("mutual", [1, 3, 2]), ("road", [1, 3, 2])]
+)
+def test_a_table_declares_its_direction_as_its_file_does(read, name, kind, strengths):
+    table = pd.DataFrame({"source": [1, 2], "target": [2, 3], "weight": [1, 2], name: kind})
+    for net in (mw.WeightedNetwork.from_pandas(table), read(table.to_csv(index=False))):
+        assert net.strengths.tolist() == strengths
 
 
 def test_masked_entries_are_no_edges_and_labels_need_an_order():

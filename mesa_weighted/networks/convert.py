@@ -1,7 +1,7 @@
 """Conversions between arcs and NetworkX, SciPy and pandas. None of them changes its argument."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..base.errors import InputError
 from .arcs import Arcs, checked_weights, is_numeric, is_symmetric
-from .direction import settle
+from .direction import arrows, is_direction_column, settle
 
 Labels = Sequence[Hashable]
 
@@ -142,17 +142,19 @@ def from_pandas(
             "vertices. Give both columns one type, as with astype(str)."
         )
     weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
-    declared = _declared(edges) if directed is None else None
+    declared = _declared(edges, describe) if directed is None else None
     arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed, declared)
     return arcs, tuple(labels), directed, notes
 
 
-def _declared(edges: pd.DataFrame) -> bool | None:
-    """The direction in Gephi's column Type, if there is one."""
-    for name in edges.columns:
-        kinds = {str(kind).lower() for kind in edges[name].unique()} if str(name).lower() == "type" else set()
-        if kinds == {"directed", "undirected"}:
-            raise InputError("The table mixes directed and undirected edges. Save it, and use read_network.")
-        if kinds in ({"directed"}, {"undirected"}):
-            return kinds == {"directed"}
+def _declared(edges: pd.DataFrame, describe: Callable[[int], str]) -> bool | None:
+    for name in filter(is_direction_column, edges.columns):
+        codes, kinds = pd.factorize(edges[name], use_na_sentinel=False)
+        found = arrows(codes, kinds, describe)
+        if found is not None:
+            if found.any() != found.all():
+                raise InputError(
+                    "The table mixes directed and undirected edges. Save it, and use read_network."
+                )
+            return bool(found.any())
     return None

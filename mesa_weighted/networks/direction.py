@@ -1,5 +1,7 @@
 """From a list of edges to arcs: duplicates, zero weights, self-loops and direction."""
 
+import re
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +9,8 @@ from scipy import sparse
 
 from ..base.errors import InputError
 from .arcs import Arcs
+
+_ARROWS = {"directed": True, "undirected": False, "mutual": False}
 
 
 class Settled(NamedTuple):
@@ -46,7 +50,7 @@ def settle(
     if directed is not None:
         reason = "as requested"
     elif declared is not None:
-        directed, reason = declared, "as the file declares"
+        directed, reason = declared, "as declared"
     elif mutual == 0:
         directed, reason = False, "because no pair is listed in both directions"
     elif mirrored:
@@ -70,6 +74,25 @@ def settle(
         "directions_summed": summed,
     }
     return Settled(arcs, bool(directed), tuple(notes), {name: int(count) for name, count in counts.items()})
+
+
+def is_direction_column(name: object) -> bool:
+    """Gephi gives each edge's direction in a column called Type."""
+    return re.sub(r"[\W_]", "", str(name)).casefold() in ("type", "direction", "edgetype")
+
+
+def arrows(codes: np.ndarray, kinds: Iterable[object], where: Callable[[int], str]) -> np.ndarray | None:
+    """Whether each row of such a column, given as codes of its distinct entries, is an arc.
+
+    Returns None if the column says nothing of direction.
+    """
+    meanings = [_ARROWS.get(str(kind).strip().lower()) for kind in kinds]
+    if not set(meanings) - {None}:
+        return None
+    if None in meanings:
+        row = int((codes == meanings.index(None)).argmax())
+        raise InputError(f"{where(row)} is neither Directed nor Undirected, unlike other rows. Correct it.")
+    return np.array(meanings, dtype=bool)[codes]
 
 
 def _count(count: int | np.integer, one: str, many: str) -> str:

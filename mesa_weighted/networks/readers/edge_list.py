@@ -7,14 +7,13 @@ import pandas as pd
 
 from ...base.errors import InputError
 from ..arcs import checked_weights
+from ..direction import arrows, is_direction_column
 from . import names
 from .cells import Cells
 from .columns import Roles, find_roles
 from .header import Header, find_header
 from .numbers import is_number
 from .records import Edges, Options, shown
-
-_DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 
 
 def read(cells: Cells, options: Options) -> Edges:
@@ -206,16 +205,9 @@ def _two_sided(edges: Edges, options: Options) -> Edges:
 def _with_type_column(
     cells: Cells, header: Header, rows: np.ndarray, edges: Edges, options: Options
 ) -> Edges:
-    """Gephi gives each edge's direction in a column called Type."""
     for column, name in enumerate(header.names):
-        if names.squeezed(name) in ("type", "direction", "edgetype"):
-            codes, kinds = cells.factorized(cells.at(rows, column))
-            arrows = [_DIRECTIONS.get(kind.lower()) for kind in kinds]
-            if None not in arrows:
-                return edges.declare(np.array(arrows, dtype=bool)[codes], options)
-            if set(arrows) != {None}:
-                row = rows[(codes == arrows.index(None)).argmax()]
-                raise InputError(
-                    f"{cells.where(row)} is neither Directed nor Undirected in {shown(name)}. Correct it."
-                )
+        if is_direction_column(name):
+            found = arrows(*cells.factorized(cells.at(rows, column)), lambda i: cells.where(rows[i]))
+            if found is not None:
+                return edges.declare(found, options)
     return edges
