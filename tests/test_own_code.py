@@ -223,3 +223,23 @@ def test_a_model_cannot_step_while_it_is_built():
 
     with pytest.raises(ValueError, match="Step it afterwards"):
         Early()
+
+
+@pytest.mark.parametrize("name", ["theta", "n", "correlations", "rho0", "rules", "lam", "network"])
+def test_an_argument_cannot_be_assigned_to_no_effect(name):
+    model = mw.ContactProcess(n=50, rng=1)
+    with pytest.raises(ValueError, match=f"Make a new ContactProcess with {name}="):
+        setattr(model, name, 2)
+    assert name not in vars(model)
+
+
+def test_a_subclass_owns_the_attributes_that_it_sets():
+    class Annealing(mw.ContactProcess):
+        def __init__(self, theta=0.5, **kwargs):
+            super().__init__(theta=theta, **kwargs)
+            self.theta = theta
+
+    model = Annealing(n=50, rng=1)
+    model.theta, model.remark, model.dt = 2, "warm", 3
+    model.step()
+    assert (model.theta, model.remark, model.t) == (2, "warm", 3)

@@ -241,6 +241,25 @@ def test_runs_that_die_early_do_not_drag_the_prediction_down():
     assert [final["density_hmf"], series["density_hmf"]] == pytest.approx([expected] * 2)
 
 
+@pytest.mark.parametrize("series", [False, True])
+def test_a_run_that_its_own_code_stops_is_compared_at_the_time_it_stopped(series):
+    class Impatient(mw.ContactProcess):
+        def step(self):
+            super().step()
+            self.running = self.t < 1 + self.seed % 2
+
+    table = sweep({"lam": 0, "n": 100}, Impatient, replicates=6, series=series)
+    stopped_at = table.query("ended")["t"]
+    assert set(stopped_at) == {1, 2}
+    assert mw.summarize(table)["density_hmf"].iloc[-1] == pytest.approx(np.exp(-stopped_at).mean())
+
+
+def test_a_run_that_dies_within_a_step_is_compared_at_the_time_of_the_others():
+    summary = mw.summarize(sweep({"lam": 0, "n": 30, "dt": 4}, replicates=20, series=True))
+    assert 0 < summary["ended"][1] < 20
+    np.testing.assert_allclose(summary["density_hmf"], np.exp(-summary["t"]), rtol=1e-5)
+
+
 def test_functions_are_values_too():
     class Reweighted(mw.ContactProcess):
         def __init__(self, g, **kwargs):

@@ -19,14 +19,15 @@ from .collector import Collector
 from .grid import WeightedNetworkGrid
 from .mesa_base import Agent
 from .replicas import Replicable
-from .settings import choose_network, reject_unknown
+from .settings import choose_network, reject_assignment, reject_unknown
 
 
 class DiffusiveModel(Replicable):
     """The base of `RandomWalk` and `ReactionModel`, and the arguments that they share.
 
     Model time is `t`, and each `step()` adds `dt` to it. The data collector gets one row when the model has
-    been built and one for each step, with each observable beside its prediction (`name_hmf`).
+    been built and one for each step, with each observable beside its prediction (`name_hmf`). Of the
+    arguments, only `scheduler` and `dt` can be assigned later.
 
     Args:
         network: A `WeightedNetwork`, a NetworkX graph or a path. Without it, a UCM network is drawn.
@@ -109,6 +110,11 @@ class DiffusiveModel(Replicable):
         if not hasattr(self, "datacollector"):
             self.datacollector = Collector(self, *self._collector_options)
         self.datacollector.collect(self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and self._started and name not in self.__dict__:
+            reject_assignment(type(self), name)
+        super().__setattr__(name, value)
 
     @property
     def t(self) -> float:
@@ -321,6 +327,11 @@ class DiffusiveModel(Replicable):
 
     def _settle(self) -> None:
         """Bring the agents and `running` up to date."""
+        raise NotImplementedError
+
+    @property
+    def _at_rest(self) -> bool:
+        """Whether the run has come to its natural end: an absorbing state, or all vertices seen."""
         raise NotImplementedError
 
     def _rescheduled(self) -> None:

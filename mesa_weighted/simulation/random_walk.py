@@ -178,12 +178,15 @@ class RandomWalk(DiffusiveModel):
                 walk.record(self._visits.ledger, np.array(path), start)
 
     def _settle(self) -> None:
-        ledger = self._visits.ledger
         if self._populated and self.engine == "compiled":
-            for walker, vertex in zip(self._walkers, ledger.positions.tolist()):
+            for walker, vertex in zip(self._walkers, self._visits.ledger.positions.tolist()):
                 self._grid.move_agent(walker, self.network.labels[vertex])
-        if ledger.found.min() == len(self.network):
+        if self._at_rest:
             self.running = False
+
+    @property
+    def _at_rest(self) -> bool:
+        return bool(self._visits.ledger.found.min() == len(self.network))
 
     def _resolved(self) -> dict[str, Any]:
         return {"walkers": self._count}

@@ -181,6 +181,10 @@ class ReactionModel(DiffusiveModel):
         if self._absorbed_at is None and self._is_absorbed():
             self._absorbed_at, self.running = self._last_change, False
 
+    @property
+    def _at_rest(self) -> bool:
+        return self._absorbed_at is not None
+
     def _resolved(self) -> dict[str, Any]:
         rules = {self._rules.text(rule): rule.rate for rule in self._rules.table}
         return {"rules": rules, "activity": self._activity}

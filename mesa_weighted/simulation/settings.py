@@ -46,6 +46,18 @@ def reject_unknown(model_class: type, names: Mapping[str, Any]) -> None:
         )
 
 
+def reject_assignment(model_class: type, name: str) -> None:
+    """Raise if `name` is an argument that only __init__ reads, so that assigning it would change nothing."""
+    if hasattr(model_class, name):
+        attribute = getattr(model_class, name)
+        if not isinstance(attribute, property) or attribute.fset:
+            return
+    if name in parameters(model_class):
+        raise InputError(
+            f"{name} is fixed once the model is built. Make a new {model_class.__name__} with {name}=."
+        )
+
+
 def describe(model: Any) -> dict[str, Any]:
     """The arguments that a model was made with, defaults included, and what they came to."""
     known = parameters(type(model))

@@ -51,8 +51,8 @@ class Job:
                 done += 1
             recorded = model.datacollector.model_vars
             count = len(next(iter(recorded.values())))
-            # A run that ends early is summarised with the others, and so needs their prediction.
-            end = model._step_end + (self.steps - done) * model.dt
+            # A run at rest shows what it would have shown later. One that its own code has stopped does not.
+            end = model._step_end + (self.steps - done) * model.dt if model._at_rest else model.t
             recorded |= {f"{name}_hmf_end": [x] * count for name, x in model._predictions(end).items()}
             columns = {
                 "step": list(range(count)),

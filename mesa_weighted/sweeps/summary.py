@@ -22,9 +22,9 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
     error `X_error`. `runs` counts the runs behind them, `ended` those that had stopped by themselves, and
     `failed` those left out because of an error.
 
-    A run that has ended keeps counting with its last values, against the prediction for the others' time.
-    If X is NaN in one run, as `first_passage` is until all is reached, its mean is NaN too: a mean over the
-    others would be biased.
+    A run that has ended keeps counting with its last values, against the prediction for the others' time;
+    or for its own time, if your code stopped it. If X is NaN in one run, as `first_passage` is until all is
+    reached, its mean is NaN too: a mean over the others would be biased.
     """
     if not isinstance(table, pd.DataFrame) or not set(OWN_COLUMNS) <= set(table.columns):
         raise InputError("summarize needs the table that sweep returns, with all its columns.")
@@ -55,19 +55,20 @@ def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame
     steps = np.unique(rows["step"].to_numpy(dtype=int))[0 if series else -1 :]
     runs = [_at(steps, run[["ended", *numeric, "step"]]) for _, run in rows.groupby("replicate")]
     values = np.array(runs)  # [run, step, column]
-    going = values[..., -1] == steps
-    result = ({"step": steps} if series else {}) | {
-        "runs": len(runs),
-        "ended": values[..., 0].sum(axis=0).astype(int),
-    }
+    ended = values[..., 0] > 0
+    result = ({"step": steps} if series else {}) | {"runs": len(runs), "ended": ended.sum(axis=0)}
     columns = dict(zip(numeric, np.moveaxis(values[..., 1:-1], -1, 0)))
+    clocks = columns.get("t", values[..., -1])
+    latest = clocks == clocks.max(axis=0)
 
     def prediction(name: str) -> np.ndarray:
-        """An ended run's own prediction stopped with its clock, so it counts only if it never changes."""
-        at_end = columns.get(f"{name}_end", columns[name])
-        if not series or np.array_equal(at_end, columns[name]):
+        """A run at rest has stopped its clock, so it takes the prediction of the runs that went on."""
+        own = columns[name]
+        at_end = columns.get(f"{name}_end", own)
+        if not series:
             return at_end.mean(axis=0)
-        return np.where(going, columns[name], 0).sum(axis=0) / going.sum(axis=0)
+        current = np.where(latest, own, 0).sum(axis=0) / latest.sum(axis=0)
+        return np.where(ended & ~latest & (own != at_end), current, own).mean(axis=0)
 
     for name, samples in columns.items():
         if name == "t":

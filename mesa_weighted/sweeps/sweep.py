@@ -36,9 +36,9 @@ def sweep(
     """Run a model for every combination of parameters, and return one tidy table in the order of the grid.
 
     The columns are the parameters, `replicate`, `seed`, `step`, `ended` (whether the run had stopped by
-    itself), the model's own, each prediction for the full number of steps (`_hmf_end`), and `error`. A run
-    that fails gets one row with its error, and the others go on. An observable with the name of another
-    column gets the ending `_observed`.
+    itself), the model's own, the predictions that `summarize` holds against the last row (`_hmf_end`), and
+    `error`. A run that fails gets one row with its error, and the others go on. An observable with the name
+    of another column gets the ending `_observed`.
 
     A run's seed depends only on `rng`, its parameters and its replicate number. So the table is the same
     however the work is spread, and `model(**parameters, rng=seed)` repeats any row.
