@@ -5,6 +5,8 @@ import statistics
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 REPEATS = 5
 
 
@@ -45,7 +47,12 @@ def medians(*contestants, repeats=REPEATS):
 
 
 def same_answer(what, ours, theirs, tolerance):
-    """Stop the benchmark if the two did not compute the same thing."""
-    ours, theirs = statistics.fmean(ours), statistics.fmean(theirs)
-    if not abs(ours / theirs - 1) <= tolerance:
-        raise SystemExit(f"{what}: we get {ours:.6g} and the peer {theirs:.6g}.")
+    """Stop the benchmark if the two did not compute the same thing, as means over their runs.
+
+    Where a run gives an array, every entry must agree.
+    """
+    ours, theirs = (np.atleast_1d(np.mean(runs, axis=0)) for runs in (ours, theirs))
+    errors = abs(ours / theirs - 1)
+    worst = errors.argmax()
+    if not errors[worst] <= tolerance:
+        raise SystemExit(f"{what}: we get {ours[worst]:.12g} and the peer {theirs[worst]:.12g}.")

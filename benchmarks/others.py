@@ -51,10 +51,10 @@ def ucm(n):
     """The peer is handed the degrees, and makes neither weights nor a connected graph."""
     degrees = mw.ucm(n, rng=1).degrees.tolist()
     (ours, peer), answers = medians(
-        lambda: mw.ucm(n, theta=1, rng=1).n_edges,
-        lambda: igraph.Graph.Degree_Sequence(degrees, method="fast_heur_simple").ecount(),
+        lambda: mw.ucm(n, theta=1, rng=1).degrees,
+        lambda: igraph.Graph.Degree_Sequence(degrees, method="fast_heur_simple").degree(),
     )
-    same_answer("Edges", *answers, 0)
+    same_answer("Degree", *answers, 0)
     return Result(
         f"UCM network, N = {n:,}", f"{ours:.3f} s", f"igraph `Degree_Sequence`: {peer:.2f} s", peer / ours, 3
     )

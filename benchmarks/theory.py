@@ -4,11 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 import mesa_weighted as mw
 
-from .measure import Result, medians
+from .measure import Result, medians, same_answer
 
 
 def fresh(net):
@@ -17,14 +17,25 @@ def fresh(net):
 
 
 def cholesky(net):
-    laplacian = np.asfortranarray(-net.to_scipy().toarray())
-    np.fill_diagonal(laplacian, net.strengths + 1)
-    lapack.dpotri(lapack.dpotrf(laplacian, overwrite_a=True)[0], overwrite_c=True)
+    """First-passage times from G, the inverse of the Laplacian with one vertex grounded.
+
+    From i to j takes (Gs)_i - (Gs)_j + (G_jj - G_ij) Σs hops, where s holds the strengths.
+    """
+    n, strengths = len(net), net.strengths
+    laplacian = (-net.to_scipy()).toarray(order="F")
+    np.fill_diagonal(laplacian, strengths)
+    laplacian[strengths.argmax(), strengths.argmax()] *= 2
+    green, _ = lapack.dpotri(lapack.dpotrf(laplacian, overwrite_a=True)[0], overwrite_c=True)
+    pull, sums = blas.dsymv(1, green, strengths), blas.dsymv(1, green, np.ones(n))
+    return (pull.sum() - n * pull + (n * green.diagonal() - sums) * strengths.sum()) / (n - 1)
 
 
 def run():
     net = mw.ucm(10_000, theta=1, rng=1)
-    (ours, peer), _ = medians(lambda: mw.exact.first_passage(fresh(net)), lambda: cholesky(net), repeats=1)
+    (ours, peer), answers = medians(
+        lambda: mw.exact.first_passage(fresh(net)), lambda: cholesky(net), repeats=3
+    )
+    same_answer("First-passage time", *answers, 1e-8)
     yield Result(
         "Exact times, all of N = 10,000",
         f"{ours:.1f} s",
