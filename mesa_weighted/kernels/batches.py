@@ -15,8 +15,8 @@ from ..base.jit import flag, high_product, hot, inline, jit, prefetch
 from ..base.random import INCREMENT, mix, uniform
 from ..schedulers.alias import Table, draw
 from .attempts import Actors, attempt, set_state, total_rate
-from .drawing import aim, land, moment, within
 from .groups import Outcome, Reactions, can_react
+from .lookahead import aim, land, moment, within
 
 _BATCH = 32
 _MARGIN = 2 * _BATCH  # An attempt moves a boundary between groups by two places at most.

@@ -12,8 +12,8 @@ import numpy as np
 from ..base.jit import flag, high_product, hot, inline, jit, prefetch
 from ..base.random import INCREMENT, mix
 from ..schedulers.alias import Table, draw
-from .drawing import aim, land, moment, within
 from .groups import Outcome, Reactions, can_react
+from .lookahead import aim, land, moment, within
 
 _BATCH = 64  # The largest. A batch is an eighth of the particles, so that few attempts miss the list.
 # The parts of the array that holds a batch. The first three start as random words.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.errors import InputError
-from ..kernels import revival
+from ..kernels import quasi_stationary as revival
 from ..kernels.groups import can_react
-from ..kernels.revival import LOOKS, REVIVALS, WORK
+from ..kernels.quasi_stationary import LOOKS, REVIVALS, WORK
 from .reaction_model import ReactionModel
 from .work import ATTEMPT_COST, SLICE
 
