@@ -21,14 +21,14 @@ from .groups import Groups, Outcome, Reactions, can_react, pick, regroup, size
 class Actors(NamedTuple):
     """The vertices, in the group `bucket * number of states + state`."""
 
-    states: np.ndarray
-    counts: np.ndarray
+    states: np.ndarray  # [vertex]
+    counts: np.ndarray  # [state]
     groups: Groups
-    group_rates: np.ndarray  # The most that one member attempts in a unit of time.
+    group_rates: np.ndarray  # [group]: the most that one member attempts in a unit of time.
     # The rest is empty where all activities are 1.
-    activities: np.ndarray
-    buckets: np.ndarray
-    caps: np.ndarray  # The largest activity of each bucket: falling by halves, and perhaps 0 at the end.
+    activities: np.ndarray  # [vertex]: the factor on the rates of its pair rules.
+    buckets: np.ndarray  # [vertex]: its index in `caps`.
+    caps: np.ndarray  # [bucket]: its largest activity, falling by halves, and perhaps 0 at the end.
 
 
 @inline

@@ -5,6 +5,10 @@ attempts of a batch are drawn first, so those loads overlap, and are then carrie
 rates that stay fixed during the batch. So an actor is drawn not from its group but from a window of the
 order, wide enough to hold the group whatever the batch does to it; if the vertex there is not in the group
 when its turn comes, the attempt is null. This is thinning, and exact.
+
+    channels: [channel] of _CHANNEL: a window of the order, a rule, and the bucket's largest activity
+    sums: [channel + 1] the total rate of the channels before it
+    drawn: [part, attempt], flat: the batch, in the parts `_WAIT` to `_PARTNER`
 """
 
 import math
@@ -21,6 +25,7 @@ from .lookahead import aim, land, moment, within
 _BATCH = 32
 _MARGIN = 2 * _BATCH  # An attempt moves a boundary between groups by two places at most.
 _WORTH = 1.8  # Batches are used while the windows raise the rate by less than this factor.
+_SINGLES = 16 * _BATCH  # Attempts made one at a time before batches are considered again.
 _CHANNEL = np.dtype([("start", np.uint64), ("size", np.uint64), ("rule", np.uint64), ("cap", np.float64)])
 # The parts of the array that holds a batch. The first four start as random words.
 _WAIT, _CHOICE, _PLACE, _WORD, _CHOSEN, _ACTOR, _PARTNER, _END = (np.uint64(i * _BATCH) for i in range(8))
@@ -63,7 +68,7 @@ def _run(
             work += attempts
         else:
             length, last_change, tried, made, absorbed = attempt(
-                actors, table, partners, None, 0.0, stream, left, 16 * _BATCH
+                actors, table, partners, None, 0.0, stream, left, _SINGLES
             )
             if made:
                 since, span = elapsed + last_change, 0.0

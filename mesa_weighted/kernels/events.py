@@ -14,16 +14,18 @@ from ..base.jit import hot, inline, jit
 from ..base.random import exponential, uniform
 from .groups import Groups, Outcome, Reactions, can_react, partition, pick, regroup, size
 
+_CANCELLED = 1e-6  # Below this share of its peak, a running sum has lost too many digits to subtraction.
+
 
 class Rows(NamedTuple):
-    offsets: np.ndarray
-    sites: np.ndarray
-    chances: np.ndarray
+    offsets: np.ndarray  # [site + 1]: where its arcs start.
+    sites: np.ndarray  # [arc]: the site at the far end.
+    chances: np.ndarray  # [arc]
 
 
 class Sites(NamedTuple):
-    of: np.ndarray
-    activities: np.ndarray
+    of: np.ndarray  # [vertex]: its site.
+    activities: np.ndarray  # [site]: the factor on the rates of its pair rules.
     picks: Rows  # The chance to pick one given vertex of each site.
     picked_by: Rows  # The transpose.
 
@@ -31,8 +33,8 @@ class Sites(NamedTuple):
 class _Rates(NamedTuple):
     groups: Groups  # site * number of states + state
     chance: np.ndarray  # [site, state]: the chance that a partner is in the state.
-    peak: np.ndarray  # The largest that `chance` has been since it was last summed afresh.
-    tree: np.ndarray
+    peak: np.ndarray  # [site, state]: the largest that `chance` has been since it was last summed afresh.
+    tree: np.ndarray  # [2 * site]: node n sums 2n and 2n + 1. The second half holds the sites' rates.
 
 
 @jit
@@ -176,7 +178,7 @@ def _set_state(
         rates.chance[other, new] += chance
         rates.peak[other, new] = max(rates.peak[other, new], rates.chance[other, new])
         rates.chance[other, old] -= chance
-        if rates.chance[other, old] < 1e-6 * rates.peak[other, old]:  # Mostly rounding error by now.
+        if rates.chance[other, old] < _CANCELLED * rates.peak[other, old]:
             _sum_chance(rates, sites, other, old)
         _update(rates, table, sites, other)
     _update(rates, table, sites, site)
@@ -192,7 +194,11 @@ def has_reacting_edge(
     targets: np.ndarray,
     rates: np.ndarray,
 ) -> bool:
-    """Whether some arc that can be taken joins two states with a rule, as `reacts[actor, partner]` says."""
+    """Whether some arc that can be taken joins two states with a rule.
+
+    reacts: [actor's state, partner's state] whether they have a rule; acts: [state] whether its row has any
+    offsets: [vertex + 1] where its arcs start; targets, rates: [arc] its far end and F[w]
+    """
     for vertex in range(len(states)):
         if acts[states[vertex]]:
             for arc in range(offsets[vertex], offsets[vertex + 1]):

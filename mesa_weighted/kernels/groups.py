@@ -20,19 +20,19 @@ RULE = np.dtype(
 class Reactions(NamedTuple):
     """The rules with a rate above 0, sorted by actor."""
 
-    rules: np.ndarray
-    first_rule: np.ndarray  # Where each state's rules start.
-    alone: np.ndarray  # Each state's total rate of spontaneous rules,
-    paired: np.ndarray  # and of pair rules.
-    vital: np.ndarray  # Whether a state's spontaneous rules keep the run going.
+    rules: np.ndarray  # [rule] of RULE. A spontaneous rule has a negative partner.
+    first_rule: np.ndarray  # [state + 1]: where each state's rules start.
+    alone: np.ndarray  # [state]: the total rate of its spontaneous rules.
+    paired: np.ndarray  # [state]: the total rate of its pair rules.
+    vital: np.ndarray  # [state]: whether its spontaneous rules keep the run going.
 
 
 class Groups(NamedTuple):
     """A partition of the vertices. Group g is `order[bounds[g]:bounds[g + 1]]`."""
 
-    order: np.ndarray
-    where: np.ndarray  # The inverse of `order`.
-    bounds: np.ndarray
+    order: np.ndarray  # [place]: the vertex there.
+    where: np.ndarray  # [vertex]: its place, the inverse of `order`.
+    bounds: np.ndarray  # [group + 1]: its first place.
 
 
 class Outcome(NamedTuple):
@@ -59,6 +59,7 @@ def reactions(rules: Rules) -> Reactions:
 
 @jit
 def partition(group_of: np.ndarray, count: int) -> Groups:
+    """Sort into `count` groups. group_of: [vertex] its group."""
     bounds = np.zeros(count + 1, dtype=np.int64)
     for group in group_of:
         bounds[group + 1] += 1

@@ -11,7 +11,7 @@ from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, member
 
 u = np.uint64
-_NOBODY = np.uint64(2**63)
+_NOBODY = np.uint64(2**63)  # Beyond every vertex.
 
 
 @inline

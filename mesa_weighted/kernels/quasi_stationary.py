@@ -18,18 +18,18 @@ from .attempts import Actors, attempt, set_state
 from .groups import Reactions
 from .groups import size as group_size
 
-_FORGETTING = 4
+_FORGETTING = 4  # The past is the latest 1 / _FORGETTING of the run.
 LOOKS, REVIVALS, WORK, STORED = range(4)
 
 
 class Past(NamedTuple):
     """Configurations, each as its active vertices and their states."""
 
-    lengths: np.ndarray
-    vertices: np.ndarray
-    states: np.ndarray
-    tally: np.ndarray  # Looks, revivals, attempts, and configurations stored.
-    until_look: np.ndarray  # The time left before the next look.
+    lengths: np.ndarray  # [entry]: the number of active vertices.
+    vertices: np.ndarray  # [entry, i]: the i-th of them, for i below the length.
+    states: np.ndarray  # [entry, i]: its state.
+    tally: np.ndarray  # [4]: looks, revivals, attempts, and configurations stored.
+    until_look: np.ndarray  # [1]: the time left before the next look.
 
 
 @hot
@@ -50,6 +50,8 @@ def sample(
     """Count the active vertices at regular intervals, until `looks` or `work` is reached in the tally.
 
     Return False if the process stops with a vital state still present: that is another absorbing state.
+
+    histogram: [vertices + 1] the looks that found each number of active vertices
     """
     size = len(actors.states)
     while past.tally[LOOKS] < looks and past.tally[WORK] < work:

@@ -3,6 +3,12 @@
 A particle then changes only on its own turn. So a plain list of the particles is all the index there is,
 and an attempt is carried out without a branch for the processor to guess wrong. As in `batches`, attempts
 are drawn ahead, from a window of the list that it cannot outgrow within the batch.
+
+    particles: [vertices + _BATCH] the acting vertices, then spare room
+    rules: [rule] as in `Reactions`
+    bars: [rule - 1] the cumulative chances of the rules, times 2⁶³
+    fired: [rule] its firings that are not yet in `counts`
+    drawn: [part, attempt], flat: the batch, in the parts `_RULE` to `_PARTNER`
 """
 
 import math
@@ -15,7 +21,9 @@ from ..schedulers.alias import Table, draw
 from .groups import Outcome, Reactions, can_react
 from .lookahead import aim, land, moment, within
 
-_BATCH = 64  # The largest. A batch is an eighth of the particles, so that few attempts miss the list.
+_BATCH = 64  # The largest.
+_PARTICLES_PER_ATTEMPT = 8  # A batch is an eighth of the particles, so that few attempts miss the list.
+_WORDS_PER_ATTEMPT = 3  # For the rule, the place and the partner.
 # The parts of the array that holds a batch. The first three start as random words.
 _RULE, _PLACE, _WORD, _ACTOR, _PARTNER, _END = (np.uint64(i * _BATCH) for i in range(6))
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
@@ -52,7 +60,7 @@ def run(
     elapsed, work, changes, absorbed = 0.0, 0, 0, False
     since, span, rank, among = -1.0, 0.0, 0, 0
     while elapsed < duration and work < limit and counts[acting] and not absorbed:
-        batch, left = min(counts[acting] // 8 + 1, _BATCH), duration - elapsed
+        batch, left = min(counts[acting] // _PARTICLES_PER_ATTEMPT + 1, _BATCH), duration - elapsed
         window = counts[acting] + batch - 1
         length = _draw_batch(particles, u(window), partners, bars, drawn, u(batch), stream) / (
             window * sums[-1]
@@ -89,7 +97,7 @@ def _draw_batch(
         drawn[_ACTOR + i] = mix(counter + (i + u(1)) * INCREMENT)
         drawn[_PLACE + i] = mix(counter + (i + batch + u(1)) * INCREMENT)
         drawn[_WORD + i] = mix(counter + (i + u(2) * batch + u(1)) * INCREMENT)
-    stream[0] = counter + u(3) * batch * INCREMENT
+    stream[0] = counter + u(_WORDS_PER_ATTEMPT) * batch * INCREMENT
     for bar in bars:
         for i in range(batch):
             drawn[_RULE + i] += u(drawn[_ACTOR + i] >> u(1) >= bar)

@@ -6,6 +6,15 @@ before has prefetched, and the waits overlap. A cell holds all that a hop needs 
 
 The random word of a hop depends only on the walker's key and on the time, so a result does not depend on
 threads, or on how the run is cut into calls.
+
+The walkers of a block that still move are numbered i = 0, 1, ... The helpers of `hop` share:
+
+    cells: [vertex] one block's row of `Ledger.cells`
+    entries: [slot] the entries of the alias table
+    path: [round + 1, i], flat: the vertex at the start, and after each hop
+    firsts: [round * LANES] room for the places in `path` that are first visits
+    work: [part, i], flat: key, lane, the lane's bit, random word and alias slot. Only `_PLACE` is by lane
+        (its i), and `_FRESH` by round (the bits of the lanes on a first visit).
 """
 
 from typing import NamedTuple
@@ -25,6 +34,7 @@ CELL = np.dtype(
 )
 TIMES = np.dtype([("total", np.float64), ("squares", np.float64)], align=True)
 _ROUNDS = 64  # Hops of a block between two bookings.
+_FEW_LANES = 4  # With fewer lanes than this, a round is no quicker.
 # One array holds a block's working values, so that the loops need few registers. These are its parts.
 _KEYS, _LANE, _PLACE, _BIT, _WORDS, _SLOTS, _FRESH = range(0, 7 * LANES, LANES)
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
@@ -33,14 +43,14 @@ u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 class Ledger(NamedTuple):
     """What the walkers have done. Walker w is lane w % 32 of block w // 32."""
 
-    positions: np.ndarray  # [walker]
-    keys: np.ndarray  # [walker]
+    positions: np.ndarray  # [walker]: its vertex.
+    keys: np.ndarray  # [walker]: the start of its random counter.
     found: np.ndarray  # [walker]: vertices visited, the start included.
     class_found: np.ndarray  # [walker, class]: vertices visited, the start left out.
     class_times: np.ndarray  # [walker, class]: the sum of their first-passage times.
-    classes: np.ndarray  # [vertex]
-    cells: np.ndarray  # [block, vertex]
-    times: np.ndarray  # [block, vertex]: first-passage times, summed over the lanes.
+    classes: np.ndarray  # [vertex]: its degree class.
+    cells: np.ndarray  # [block, vertex] of CELL.
+    times: np.ndarray  # [block, vertex] of TIMES: first-passage times, summed over the lanes.
 
 
 @hot
@@ -103,8 +113,8 @@ def hop(
                 path[i] = path[rounds * LANES + i]
         for i in range(count):
             ledger.positions[block * LANES + np.int64(work[_LANE + i])] = path[i]
-        if count:  # With fewer than four lanes, a round is no quicker.
-            made += max(count, min(4, len(ledger.positions))) * hops
+        if count:
+            made += max(count, min(_FEW_LANES, len(ledger.positions))) * hops
     return made
 
 
@@ -160,7 +170,7 @@ def _aim(
 ) -> np.uint64:
     """Choose each lane's alias entry for the hop after time t. Return the lanes on a first visit."""
     counter, fresh = u(2 * t + 1) * INCREMENT, u(0)
-    for i in range(u(LANES) if lanes > 4 else lanes):  # A fixed length lets this be vectorised.
+    for i in range(u(LANES) if lanes > _FEW_LANES else lanes):  # A fixed length lets this be vectorised.
         work[u(_WORDS) + i] = mix(work[u(_KEYS) + i] + counter)
     for i in range(lanes):
         vertex, word = u(path[here + i]), work[u(_WORDS) + i]

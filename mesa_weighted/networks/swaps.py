@@ -2,6 +2,9 @@
 
 An arc is a position in `targets`. On an undirected network `twins[arc]` is the arc that runs back, so the
 source of an arc is `targets[twins[arc]]`. A swap turns a → b and c → d into a → d and c → b.
+
+    offsets: [vertex + 1] where its arcs start
+    targets, twins: [arc] its far end, and the arc that runs back
 """
 
 import numpy as np

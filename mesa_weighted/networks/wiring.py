@@ -3,6 +3,12 @@
 Edge ends are paired at random. Each self-loop and multiple edge is then swapped with a random other edge,
 so no degree changes. Only very dense sequences resist that; they start from the Havel–Hakimi graph
 instead. Further swaps erase the trace of the repairs, and a last round joins the components.
+
+    offsets, targets, twins: as in `swaps`
+    stream: [1] the state of the random generator
+    ends: [arc] all arcs, shuffled in place into pairs
+    parents: [vertex] the next vertex towards the root of its component
+    firsts, seconds: [swap] its two arcs
 """
 
 import numpy as np
@@ -12,6 +18,8 @@ from ..base.random import below
 from .swaps import find_twins, stays_simple, swap
 
 _TRIES = 1_000  # Partners offered to one faulty edge.
+_SHUFFLES = 20  # Swap attempts for each repair, to erase its trace.
+_FLOODS = 10  # Passes of the test for connectedness: several times what a random graph needs.
 
 
 def wire(offsets: np.ndarray, stream: np.ndarray) -> np.ndarray:
@@ -26,7 +34,7 @@ def wire(offsets: np.ndarray, stream: np.ndarray) -> np.ndarray:
         targets = _havel_hakimi(offsets)
         twins = find_twins(offsets, targets)
         repairs = len(targets)
-    _shuffle(offsets, targets, twins, 20 * repairs, stream)
+    _shuffle(offsets, targets, twins, _SHUFFLES * repairs, stream)
     if not _is_connected(offsets, targets):
         _connect(offsets, targets, twins, stream)
     _sort_rows(offsets, targets)
@@ -107,7 +115,7 @@ def _is_connected(offsets: np.ndarray, targets: np.ndarray) -> bool:
     """Flood the graph in passes over the rows in order: on a random graph two or three are enough."""
     mark = np.zeros(len(offsets) - 1, dtype=np.uint8)  # 1: reached; 2: its neighbours are reached too.
     mark[0], done = 1, 0
-    for _ in range(10):
+    for _ in range(_FLOODS):
         for a in range(len(mark)):
             if mark[a] == 1:
                 mark[a] = 2

@@ -20,15 +20,16 @@ import numpy as np
 from ..base.jit import hot
 
 _SMALL = 48  # Blocks up to this size are eliminated one state at a time.
-_PANEL = 512
-_REGROUNDINGS = 3
+_PANEL = 512  # Rows in one matrix product, which Ctrl-C cannot interrupt.
+_REGROUNDINGS = 3  # The most further solves, each grounded at the least accurate target.
+_ROUNDINGS = 8  # The error allowed for in each term of H, in machine epsilons.
 TOLERANCE = 1e-8  # The relative error above which a hitting time is worked out again.
 
 
 class Passages(NamedTuple):
-    stationary: np.ndarray
-    times: np.ndarray  # Σ_i starts_i H_ij for each target j, with H_jj = 0.
-    errors: np.ndarray  # The estimated relative error of each time.
+    stationary: np.ndarray  # [state]: π.
+    times: np.ndarray  # [target j]: Σ_i starts_i H_ij, with H_jj = 0.
+    errors: np.ndarray  # [target]: the estimated relative error of each time.
 
 
 def passages(weights: Callable[[], np.ndarray], starts: np.ndarray, symmetric: bool) -> Passages:
@@ -58,7 +59,7 @@ def _grounded(matrix: np.ndarray, starts: np.ndarray, symmetric: bool, ground: i
         gains = mass / y * matrix.diagonal() * count + starts @ to_ground
         losses = mass / y * (starts @ matrix) + count * to_ground
         times = gains - losses
-        errors = 8 * np.finfo(float).eps * (gains + losses) / times
+        errors = _ROUNDINGS * np.finfo(float).eps * (gains + losses) / times
         return Passages(totals * y / mass, times, np.where(errors > 0, errors, np.inf))
 
 
@@ -109,7 +110,10 @@ def _add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray, symmetr
 
 @hot
 def _invert_small(block: np.ndarray, leak: np.ndarray) -> None:
-    """Gauss–Jordan elimination with the signs taken out."""
+    """Gauss–Jordan elimination with the signs taken out.
+
+    block: [state, state] W, overwritten with the inverse; leak: [state] the weight that leaves the block
+    """
     size = len(block)
     for k in range(size):
         pivot = leak[k]

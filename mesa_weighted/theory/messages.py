@@ -7,6 +7,12 @@ The message on the arc i → j is the conductance from i to infinity through j, 
 C is summed from both sides of i's place in j's row, never as "total minus one term", which would cancel
 where one edge dominates. Dangling trees are peeled off first: no current flows into them, and the messages
 out of them follow in one pass at the end.
+
+    offsets: [vertex + 1] where its arcs start
+    targets, twins, weights, messages: [arc] its far end, the arc that runs back, w and c
+    vertices: [turn] the vertices of a sweep, in order
+    totals: [vertex] Σ_j c_{i→j}
+    before: [largest degree] room for the sums of one row's messages before each place
 """
 
 import numpy as np
@@ -15,9 +21,9 @@ from ..base.jit import hot, inline, jit, prefetch
 from ..networks.arcs import Arcs
 from ..networks.swaps import find_twins
 
-_SWEEPS = 5_000
+_SWEEPS = 5_000  # The most, if the messages do not settle.
 _SETTLED = 1e-9  # The relative change of any vertex's conductance in one sweep.
-_AHEAD = 48
+_AHEAD = 48  # Arcs between the prefetch of a message and its use.
 
 
 def conductances(arcs: Arcs) -> tuple[np.ndarray, float]:

@@ -19,6 +19,8 @@ from ..base.jit import jit
 from ..networks import as_network
 from .exact import occupation
 
+_TIE = 1e-9  # A relative margin, so that rounding does not decide whether a group replaces its parts.
+
 
 def traps(network: Any, *, max_size: int = 4, top: int | None = 20) -> pd.DataFrame:
     """The pairs and small groups of vertices that hold a walker, worst first.
@@ -69,7 +71,12 @@ def _grow(
     shares: np.ndarray,
     largest: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each vertex's trap (-1 for none) and that trap's mean stay."""
+    """Each vertex's trap (-1 for none) and that trap's mean stay.
+
+    ones, others: [edge] its two ends, largest flow first
+    offsets: [vertex + 1] where its arcs start; targets, flows: [arc] its far end and f
+    shares: [vertex] π
+    """
     count = len(shares)
     root, following, sizes = np.arange(count), np.arange(count), np.ones(count, dtype=np.int64)
     trap, escape, longest = np.full(count, -1), np.zeros(count), np.ones(count)
@@ -88,6 +95,6 @@ def _grow(
             for arc in range(offsets[vertex], offsets[vertex + 1]):
                 outflow += flows[arc] * (root[targets[arc]] != a)
         stay, longest[a] = shares[members].sum() / outflow, max(longest[a], longest[b])
-        if stay - 1 > 2 * (longest[a] - 1) * (1 + 1e-9):
+        if stay - 1 > 2 * (longest[a] - 1) * (1 + _TIE):
             trap[members], escape[members], longest[a] = edge, stay, stay
     return trap, escape
