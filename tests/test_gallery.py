@@ -78,6 +78,7 @@ def test_voter_exit_probability_on_a_quenched_directed_network(engine):
 
 
 def test_voter_exit_probability_and_consensus_time_when_annealed():
+    """With ω the π-weighted share of A, A wins with chance ω, after -[ω ln ω + (1-ω) ln(1-ω)] / Σ π²."""
     net = mw.ucm(400, theta=0.3, rng=1)
     pi = stationary(np.tile(net.degrees**1.3 / np.sum(net.degrees**1.3), (400, 1)))
     hubs = np.argsort(-net.degrees)[:150].tolist()
@@ -92,6 +93,7 @@ def test_voter_exit_probability_and_consensus_time_when_annealed():
 
 
 def test_moran_fixation_on_a_regular_graph():
+    """On a regular graph one mutant of fitness r takes over with Moran's chance (1 - 1/r) / (1 - r^-N)."""
     ring, count = mw.WeightedNetwork.from_networkx(nx.cycle_graph(6)), 40_000
     rules = load_model("moran")(n=100)._resolved()["rules"]
     model = mw.ReactionModel(

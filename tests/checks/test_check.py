@@ -101,6 +101,11 @@ def test_dying_out_as_predicted_agrees():
     [("usairport500_opsahl.txt", 3.906, 0.0005), ("vega_flights_airport.csv", 1.684, 0.0015)],
 )
 def test_real_networks_from_the_command_line(cli, real, tmp_path, name, quenched, annealed):
+    """The references are the mean of T_j / τ_j - 1, from dense solves in NumPy without this package.
+
+    T is the exact first-passage time of the quenched or the annealed chain, and τ = N P(k) / R_k is HMF's,
+    with P_w measured from the edges.
+    """
     status, printed = cli("check", real / name, "--out", "out")
     assert status == 0
     assert "HMF cannot be trusted for the random walk on the quenched network" in printed

@@ -102,6 +102,7 @@ def test_upload_and_download(url, open_tab, tmp_path):
     tab.pictures(unlike=start)
     tab.step()
     tab.click("Reset")
+    # A walker has seen only its start: one of three vertices.
     expect(tab.text).to_contain_text("t = 0. Coverage is 0.333")
     assert tab.download("by vertex")["label"].tolist() == ["$a_$", "b", "c"]
     tab.choose("Model", "voter")

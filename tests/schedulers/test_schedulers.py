@@ -27,6 +27,7 @@ def test_an_alias_row_holds_its_probabilities_to_rounding(rates):
 
 
 def test_the_generator_is_splitmix64():
+    """The test vector for this seed that other implementations of SplitMix64 use too."""
     stream = np.array([1234567], dtype=np.uint64)
     assert [bits(stream) for _ in range(3)] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
 

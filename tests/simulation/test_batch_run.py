@@ -58,6 +58,7 @@ def test_a_run_that_ends_by_itself_reports_its_last_state(period):
         .sort_values("Step")
         .iloc[-1]
     )
+    # Four hops cover the ring, the mean of 1 to 4 is 2.5, and HMF gives N on a regular network.
     assert last[["Step", "t", "coverage", "first_passage", "first_passage_hmf"]].tolist() == pytest.approx(
         [4, 4, 1, 2.5, 5]
     )

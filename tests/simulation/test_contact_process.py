@@ -72,7 +72,10 @@ def test_annealed_follows_hmf_in_time_and_by_degree(engine, net):
     [(-1, 2, 0.500, 0.499, 0.392), (0, 2, 0.370, 0.368, 0.307), (1, 4, 0.250, 0.250, 0.292)],
 )
 def test_reference_densities(theta, lam, hmf, annealed, quenched):
-    """The references are from one network, so they are one more draw from the scatter between ours."""
+    """The references are from an independent implementation of HMF and of the simulation.
+
+    They are from one network, so they are one more draw from the scatter between ours.
+    """
     results = []
     for seed in range(12):
         row = []
@@ -105,6 +108,7 @@ def test_a_lone_particle_lives_for_one_unit_of_time(engine):
 
 
 def test_p_sets_lambda():
+    """λ = (1 - p) / p."""
     assert mw.ContactProcess(n=100, p=0.2).lam == pytest.approx(4)
     assert isinstance(mw.ContactProcess(n=100), mw.ReactionModel)
 

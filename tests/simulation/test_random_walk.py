@@ -84,6 +84,10 @@ def test_occupation_of_each_vertex(engine):
 
 
 def test_the_quenched_error_without_weights_is_15_percent():
+    """Baronchelli and Pastor-Satorras give about 15 % (Fig. 2).
+
+    The third digit is from an independent implementation of the cavity method, as a mean of 10 networks.
+    """
     errors = []
     for seed in range(8):
         vertices = finished(mw.RandomWalk(n=10_000, walkers=32, dt=50_000, rng=seed)).by_vertex()
@@ -104,6 +108,7 @@ def test_standard_errors_are_the_scatter_between_runs():
 
 
 def test_a_directed_ring_is_walked_exactly(engine):
+    """After t hops t + 1 of 5 vertices are seen, and the lower bound is the mean of min(d, t), d = 1 to 4."""
     walk = mw.RandomWalk(network=nx.cycle_graph(5, nx.DiGraph), walkers=37, engine=engine, rng=1)
     data = finished(walk).datacollector.get_model_vars_dataframe()
     assert data["t"].tolist() == [0, 1, 2, 3, 4]
@@ -141,6 +146,7 @@ def test_counters_pass_32_bits():
     walk._visits.ledger.cells["visits"] += 2**32 - 5
     walk._t = walk._step_end = 10**10  # As if that many hops had filled the counters.
     walk.step()
+    # Two walkers add their start and ten hops each, and reach the other vertex in the first hop.
     assert walk._visits.arrivals().sum() == 2 * (2**32 - 5) + 22
     assert walk.first_passage == 10**10 + 1
 

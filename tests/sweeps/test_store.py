@@ -98,6 +98,7 @@ def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, runs):
     saved = len(mw.read_sweep(path))
     assert 0 < saved == len(runs) - 1
     table = sweep(path, replicates=60)
+    # Each of the 120 runs is made once, and the one that could not be saved twice.
     assert len(runs) == 121
     assert_frame_equal(table, sweep(None, replicates=60), check_exact=True)
 

@@ -8,6 +8,7 @@ import mesa_weighted as mw
 
 
 def test_regular_graphs_have_a_closed_form():
+    """At degree k a message is (k - 2) / (k - 1), so T = N (k - 1) / (k - 2). Coverage is 1 - e^(-t/T)."""
     net = mw.ucm(1_000, k_min=5, k_max=5, rng=1)
     np.testing.assert_allclose(mw.cavity.first_passage(net), 1_000 * 4 / 3, rtol=1e-8)
     np.testing.assert_allclose(mw.cavity.coverage(net, [[0, 1_000]]), [[0, 1 - np.exp(-0.75)]], rtol=1e-8)
@@ -29,6 +30,7 @@ def test_coverage_matches_simulation_where_hmf_fails():
 
 
 def test_dangling_trees_and_self_loops_add_in_series():
+    """T is total weight times resistance: (k - 1) / (k (k - 2)) = 3/8 at k = 4, and 1 for each path edge."""
     graph = nx.random_regular_graph(4, 400, seed=1)
     nx.add_path(graph, [0, *range(400, 2_400)])
     nx.set_edge_attributes(graph, 1.0, "weight")
@@ -40,6 +42,7 @@ def test_dangling_trees_and_self_loops_add_in_series():
 
 
 def test_real_networks_converge_and_are_doubted(real, airports):
+    """The median errors are those of an independent implementation of the cavity and exact times."""
     science = mw.WeightedNetwork.from_scipy(
         io.mmread(real / "netscience_suitesparse.mtx")
     ).largest_component()
@@ -77,7 +80,11 @@ def test_it_says_when_it_does_not_apply(network, reason):
     ],
 )
 def test_reference_errors_of_hmf(theta, mean, spread):
-    """The references are means of 10 networks, with the spread between them."""
+    """The references are means of 10 networks, with the spread between them.
+
+    They come from an independent implementation of UCM and the cavity method. Baronchelli and Pastor-Satorras
+    plot the same error E in their Fig. 2, and give about 15 % at θ = 0.
+    """
     nets = (mw.ucm(10_000, theta=theta, rng=seed) for seed in range(40))
     errors = [np.mean(mw.cavity.first_passage(net) / mw.hmf.first_passage(net)) - 1 for net in nets]
     assert abs(np.mean(errors) - mean) < 4 * spread * np.sqrt(1 / 10 + 1 / 40) + 0.0005
@@ -85,6 +92,11 @@ def test_reference_errors_of_hmf(theta, mean, spread):
 
 
 def test_validity():
+    """The range is from an independent implementation.
+
+    Baronchelli and Pastor-Satorras read [-0.9, 1.2] from their simulations (Fig. 2, bottom). At the ends of a
+    range the ratio to HMF is 1 + tolerance, by definition.
+    """
     assert mw.validity(replicates=10, rng=1) == pytest.approx((-0.95, 1.30), abs=0.04)
     net = mw.WeightedNetwork.from_networkx(nx.karate_club_graph())
     for theta in mw.validity(net, tolerance=0.8):

@@ -17,6 +17,10 @@ def by_label(net):
 
 
 def test_reference_values_to_the_digits_given(real, airports):
+    """The values come from a dense solve in NumPy, without this package.
+
+    With Z = (I - P + 1πᵀ)⁻¹, the time from i to j is (Z_jj - Z_ij) / π_j. It is averaged over all i ≠ j.
+    """
     times = by_label(mw.WeightedNetwork.from_networkx(nx.les_miserables_graph()))
     assert [round(times[name], 6) for name in ("Valjean", "Gavroche", "Napoleon")] == [
         13.059993,
@@ -89,6 +93,7 @@ def test_sparse_solves_match_the_dense_one(monkeypatch, theta, directed):
 
 
 def test_long_rings_have_closed_forms():
+    """From distance d the time is d (N - d), or d on a directed ring. These are the means over 0 < d < N."""
     size = 20_000
     assert mw.exact.first_passage(nx.cycle_graph(size), [3]) == pytest.approx(size * (size + 1) / 6, rel=1e-8)
     assert mw.exact.first_passage(nx.cycle_graph(size, nx.DiGraph), [3]) == pytest.approx(size / 2, rel=1e-8)

@@ -134,10 +134,12 @@ def test_the_contact_process_dies_at_and_below_its_threshold(lam):
 
 @pytest.mark.parametrize("net", [UCM, LES_MISERABLES, small_network(True), UCM.reweighted(lambda k, q: q**2)])
 def test_the_contact_threshold_is_one_for_any_weights(net):
+    """Linearised, each particle has offspring at rate λ and dies at rate 1, wherever it is."""
     assert mw.hmf.threshold(net, contact(7)) == pytest.approx(1, rel=1e-11)
 
 
 def test_epidemic_thresholds_with_rates_per_link():
+    """The closed form μ ⟨k⟩ / ⟨k²⟩. With uniform activity it is the recovery rate μ: 2, and then 0."""
     k = UCM.degrees
     for recovered in "SR":
         rules = {"I + S -> I + I": 1, f"I -> {recovered}": 3}

@@ -51,6 +51,11 @@ EDGES = [
     ],
 )
 def test_public_files(cli, real, name, options, expected):
+    """The figures were counted in the files by two independent readers, which agree.
+
+    Edges and weight are after summing duplicates, and leave out self-loops. So they can differ from the
+    figures that a data set's authors give.
+    """
     if options:
         status, printed = cli("info", real / name)
         assert (status, options[0] in printed) == (2, True)
@@ -60,6 +65,7 @@ def test_public_files(cli, real, name, options, expected):
 
 
 def test_the_signed_file_is_refused_and_the_migration_matrix_transposes(real):
+    """The line, the count of negative rows and the cell can be read off the files' text."""
     with pytest.raises(ValueError, match=r"Line 885 has the negative weight -1 \(1,536"):
         mw.read_network(real / "bitcoin_alpha_signed.csv")
     moves = mw.read_network(real / "us_state_migration_2017_matrix.csv", transpose=True)
