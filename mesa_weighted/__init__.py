@@ -11,9 +11,18 @@ from .base.version import __version__ as __version__
 if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
     from .checks import Report, check, quasi_stationary
+    from .core import Theory
     from .networks import WeightedNetwork, read_network, ucm
     from .schedulers import Annealed, Quenched, Rewiring, Scheduler
-    from .simulation import ContactProcess, Particle, RandomWalk, ReactionModel, Walker, WeightedNetworkGrid
+    from .simulation import (
+        ContactProcess,
+        DiffusiveModel,
+        Particle,
+        RandomWalk,
+        ReactionModel,
+        Walker,
+        WeightedNetworkGrid,
+    )
     from .sweeps import read_sweep, summarize, sweep
     from .theory import cavity, exact, hmf, qmf, traps, validity
 
@@ -21,6 +30,7 @@ __all__ = [
     "AccuracyWarning",
     "Annealed",
     "ContactProcess",
+    "DiffusiveModel",
     "InputError",
     "Particle",
     "Quenched",
@@ -29,6 +39,7 @@ __all__ = [
     "Report",
     "Rewiring",
     "Scheduler",
+    "Theory",
     "Walker",
     "WeightedNetwork",
     "WeightedNetworkGrid",
@@ -52,7 +63,9 @@ _HOMES = {
     "networks": "WeightedNetwork read_network ucm",
     "theory": "cavity exact hmf qmf traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
-    "simulation": "ContactProcess Particle RandomWalk ReactionModel Walker WeightedNetworkGrid",
+    "core": "Theory",
+    "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "
+    "WeightedNetworkGrid",
     "sweeps": "read_sweep summarize sweep",
     "checks": "Report check quasi_stationary",
 }

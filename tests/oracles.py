@@ -8,6 +8,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 
 Z = 4  # Standard errors. A true value fails one comparison in 16,000.
 
@@ -122,6 +123,10 @@ def small_network(directed, size=7, seed=0):
     graph.add_edges_from([(0, 2), (0, size // 2), (size - 1, 1), (1, 1)])
     nx.set_edge_attributes(graph, {edge: rng.uniform(0.5, 4) for edge in graph.edges}, "weight")
     return mw.WeightedNetwork.from_networkx(graph)
+
+
+def process(model):
+    return run_of(model).process
 
 
 def finished(model):

@@ -13,6 +13,7 @@ from oracles import (
     column,
     copies,
     finished,
+    process,
     quenched_matrix,
     small_network,
     stationary,
@@ -95,7 +96,7 @@ def test_voter_exit_probability_and_consensus_time_when_annealed():
 def test_moran_fixation_on_a_regular_graph():
     """On a regular graph one mutant of fitness r takes over with Moran's chance (1 - 1/r) / (1 - r^-N)."""
     ring, count = mw.WeightedNetwork.from_networkx(nx.cycle_graph(6)), 40_000
-    rules = load_model("moran")(n=100)._resolved()["rules"]
+    rules = process(load_model("moran")(n=100)).system.rules
     model = mw.ReactionModel(
         rules=rules,
         initial={"M": range(0, 6 * count, 6), "W": "rest"},

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import mathtext
+from oracles import process
 
 import mesa_weighted as mw
 from mesa_weighted.rules import parse_rules
@@ -89,7 +90,7 @@ def test_initial_states_by_share_and_by_label(a, b, rest, size):
 def test_the_printed_equations_are_the_ones_that_are_solved():
     rules = {"I + S -> I + I": 0.3, "I + 0 -> 0 + I": 1, "I + I -> S + 0": 2, "0 -> S": 0.5}
     model = mw.ReactionModel(rules=rules, initial={"I": 0.3}, activity="strength", n=100, theta=0.5, rng=1)
-    field = model._trajectory().field
+    field = process(model).system.trajectory.field
     x = np.random.default_rng(1).dirichlet(np.ones(3), field.shape[1]).T
     names = {
         "E": x[0],

@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Something the user passed cannot be used. The message names the cause and the fix."""
 
 
+class Unsolved(InputError):
+    """A prediction cannot be worked out that far."""
+
+
 class AccuracyWarning(UserWarning):
     """A result was computed, but is less accurate than its function normally promises."""
 

@@ -2,7 +2,7 @@
 
 from . import files
 from .check import check
+from .quasi_stationary import QuasiStationary, quasi_stationary
 from .report import Report
-from .survival import QuasiStationary, quasi_stationary
 
 __all__ = ["QuasiStationary", "Report", "check", "files", "quasi_stationary"]

@@ -6,14 +6,18 @@ from typing import Any
 
 from ..base.errors import InputError, number, positive
 from ..base.seeds import Stream, as_seed, child_seed
+from ..core import Run, run_of
 from ..networks import as_network
-from ..schedulers import Annealed, Quenched, Scheduler, as_scheduler
-from ..simulation import ContactProcess, DiffusiveModel, RandomWalk
-from .courses import check_courses
+from ..schedulers import Scheduler, as_scheduler
+from ..simulation import DiffusiveModel, standard_models
 from .experiment import Experiment
-from .passages import check_walk
+from .passages import check_passages
 from .report import Report
-from .verdicts import AGREES, DEVIATES, Findings
+from .results import Results
+from .time_series import check_time_series
+from .verdicts import AGREES, DEVIATES, OWN, Doubt, Findings, Source
+
+_PERCENTAGE = 10  # A tolerance from here on was surely meant in per cent.
 
 
 def check(
@@ -44,53 +48,77 @@ def check(
         rng: Seed. The default is the model's.
         progress: Called now and then with a description and the share of it that is done.
     """
+    return Report(examine(model, tolerance, budget, schedulers, until, rng, progress))
+
+
+def examine(
+    model: Any,
+    tolerance: float,
+    budget: float,
+    schedulers: Any,
+    until: float | None,
+    rng: Any,
+    progress: Callable[[str, float], None] | None,
+) -> Results:
     tolerance, budget = positive("tolerance", tolerance), number("budget", budget, 1)
     until = None if until is None else positive("until", until)
-    if tolerance >= 10:
+    if tolerance >= _PERCENTAGE:
         raise InputError(
             f"tolerance is a share, not a percentage: write {tolerance / 100:g} for {tolerance:g} %."
         )
     seed = None if rng is None else as_seed(rng)
-    models = _models(model, seed)
-    seed = models[0].seed if seed is None else seed
-    results, edited = {}, [_was_edited(one) for one in models]
-    models = [one._replica(rng=one.seed) if changed else one for one, changed in zip(models, edited)]
-    for name, subject in _named(models).items():
-        for scheduler in _schedulers(subject, schedulers):
-            title = f"{name}, {scheduler}"
-            experiment = Experiment(
-                subject,
-                scheduler,
-                tolerance,
-                budget,
-                child_seed(seed, Stream.REPLICATES, zlib.crc32(title.encode())),
-                _reporter(progress, title),
-            )
-            results[name, str(scheduler)] = findings = Findings()
-            if any(edited):
-                findings.notes.append(
-                    "The check starts its runs as the model's constructor does, and so without the changes "
-                    "made to its agents afterwards. To check those, make them in a subclass's __init__."
-                )
-            experiment.progress(0)
-            if isinstance(subject, RandomWalk):
-                check_walk(experiment, findings)
-            experiment.spent = 0
-            check_courses(experiment, findings, until)
-            experiment.progress(1)
-            if experiment.switched:
-                reason = "The model switches to another scheduler while it runs."
-                findings.rows = [
-                    row.doubted(reason, *[AGREES, DEVIATES] * (row.theory == "hmf")) for row in findings.rows
-                ]
-            if not experiment.is_standard and any(row.theory == "hmf" for row in findings.rows):
-                findings.notes.append(
-                    f"{name} runs code of its own, which HMF knows nothing of. Where its predict method "
-                    "supplies no theory, it is compared with HMF for the plain process."
-                )
-    return Report(
-        results, _named(models), {"tolerance": tolerance, "budget": budget, "until": until, "seed": seed}
+    runs = [run_of(one) for one in _models(model, seed)]
+    seed = runs[0].model.seed if seed is None else seed
+    for run in runs:
+        run.driver.prepare()
+    edited = any(run.process.edited for run in runs)
+    named = _named(
+        [
+            run.replica(rng=run.model.seed, theories=run.forecast.chosen) if run.process.edited else run
+            for run in runs
+        ]
     )
+    findings: dict[str, dict[str, Findings]] = {name: {} for name in named}
+    for name, run in named.items():
+        for scheduler in _schedulers(run, schedulers):
+            title = f"{name}, {scheduler}"
+            own_seed = child_seed(seed, Stream.REPLICATES, zlib.crc32(title.encode()))
+            experiment = Experiment(run, scheduler, tolerance, budget, own_seed, _reporter(progress, title))
+            findings[name][str(scheduler)] = _carry_out(name, experiment, until, edited)
+    settings = {"tolerance": tolerance, "budget": budget, "until": until, "seed": seed}
+    return Results(
+        runs[0].network, findings, {name: run.arguments() for name, run in named.items()}, settings
+    )
+
+
+def _carry_out(name: str, experiment: Experiment, until: float | None, edited: bool) -> Findings:
+    run, system = experiment.run, experiment.system
+    findings = Findings(
+        run.observables, system.frozen, system.annealed, [*map(Source.of, run.forecast.users)]
+    )
+    if edited:
+        findings.notes.append(
+            "The check starts its runs as the model's constructor does, and so without the changes "
+            "made to its agents afterwards. To check those, make them in a subclass's __init__."
+        )
+    if run.is_plain:
+        findings.notes += run.forecast.baseline.caveats(system, experiment.tolerance)
+    experiment.progress(0)
+    check_passages(experiment, findings)
+    check_time_series(experiment, findings, until)
+    experiment.progress(1)
+    if experiment.switched:
+        reason = "The model switches to another scheduler while it runs."
+        findings.rows, findings.further = (
+            [row.doubted(Doubt.SWITCHED, reason, *[AGREES, DEVIATES] * (row.theory != OWN)) for row in rows]
+            for rows in (findings.rows, findings.further)
+        )
+    if not run.is_plain and any(row.theory != OWN for row in findings.rows):
+        findings.notes.append(
+            f"{name} runs code of its own, which HMF knows nothing of. Where its predict method "
+            "supplies no theory, it is compared with HMF for the plain process."
+        )
+    return findings
 
 
 def _models(subject: Any, rng: Any) -> list[DiffusiveModel]:
@@ -100,30 +128,25 @@ def _models(subject: Any, rng: Any) -> list[DiffusiveModel]:
         return [subject]
     if not isinstance(subject, list | tuple):
         network, seed = as_network(subject), as_seed(rng)
-        return [RandomWalk(network=network, rng=seed), ContactProcess(network=network, rng=seed)]
+        return [kind(network=network, rng=seed) for kind in standard_models]
     if not subject or not all(isinstance(model, DiffusiveModel) for model in subject):
         raise InputError("A list given to check must hold models, at least one.")
-    if len({model.network._fingerprint for model in subject}) > 1:
+    if len({model.network.core.fingerprint for model in subject}) > 1:
         raise InputError("One report is about one network. Check models on different networks one by one.")
     return list(subject)
 
 
-def _was_edited(model: DiffusiveModel) -> bool:
-    model._prepare()
-    return model._edited
-
-
-def _named(models: list[DiffusiveModel]) -> dict[str, DiffusiveModel]:
-    names = [type(model).__name__ for model in models]
+def _named(runs: list[Run]) -> dict[str, Run]:
+    names = [run.spec.kind.__name__ for run in runs]
     return {
-        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}": model
-        for i, (name, model) in enumerate(zip(names, models))
+        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}": run
+        for i, (name, run) in enumerate(zip(names, runs))
     }
 
 
-def _schedulers(model: DiffusiveModel, wanted: Any) -> list[Scheduler]:
+def _schedulers(run: Run, wanted: Any) -> list[Scheduler]:
     if wanted is None:
-        wanted = [Annealed(), Quenched(), model.scheduler]
+        wanted = ["annealed", "quenched", run.scheduler]
     chosen = [as_scheduler(one) for one in ([wanted] if isinstance(wanted, str | Scheduler) else wanted)]
     by_name = {str(scheduler): scheduler for scheduler in chosen}
     if not chosen or any(by_name[str(scheduler)] != scheduler for scheduler in chosen):

@@ -1,24 +1,29 @@
 """Fresh runs of a model under one scheduler, within a budget of work."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.seeds import Stream, child_seed
-from ..schedulers import Quenched, Rewiring, Scheduler
-from ..simulation import DiffusiveModel
-from ..simulation.work import AGENT_COST
+from ..core import Run, System
+from ..core.work import AGENT_COST
+from ..schedulers import Schedule, Scheduler
+from .verdicts import OWN, Source
 
 _STEP_COST = 20_000  # The Python around one step, in compiled hops.
+_MODEL_COST = 5 * _STEP_COST  # Building a model,
+_VERTEX_COST = 10  # each of its vertices,
+_BIRTH_COST = 4 * AGENT_COST  # and each of its agents.
 
 
 @dataclass
 class Experiment:
-    model: Any
+    run: Run  # The user's, which is never stepped.
     scheduler: Scheduler
     tolerance: float
     budget: float
@@ -32,52 +37,41 @@ class Experiment:
     def left(self) -> float:
         return self.budget - self.spent
 
-    @property
-    def own_step(self) -> bool:
-        """Whether the model's class has a step of its own, which must then run at the model's own dt."""
-        return type(self.model).step is not DiffusiveModel.step
+    @cached_property
+    def system(self) -> System:
+        """What the further theories are asked about."""
+        own = self.run.process.system
+        schedule = Schedule(own.network, self.scheduler, own.correlations, self.seed)
+        return replace(own, **System.facts(schedule), budget=self.budget)
 
-    @property
-    def is_standard(self) -> bool:
-        """Whether the model is the plain process that the theories describe."""
-        return not (self.own_step or self.model._own_agents)
-
-    @property
-    def is_frozen(self) -> bool:
-        return self.scheduler in (Quenched(), Rewiring(0))
-
-    def start(self, **overrides: Any) -> Any:
+    def start(self, **overrides: Any) -> Run:
         """A new run with a seed of its own."""
         self._started += 1
         seed = child_seed(self.seed, Stream.REPLICATES, self._started)
-        run = self.model._replica(scheduler=self.scheduler, rng=seed, **overrides)
-        run._recording = self.own_step
-        if self.own_step:
-            run.dt = self.model.dt
-        self.spent += (
-            5 * _STEP_COST
-            + 10 * len(run.network)
-            + (4 * AGENT_COST * len(run.agents) if run._populated else 0)
-        )
+        run = self.run.replica(scheduler=self.scheduler, rng=seed, **overrides)
+        run.recording = run.own_step
+        if run.own_step:  # It must then run at the model's own dt.
+            run.set_dt(self.run.dt)
+        self.spent += _MODEL_COST + _VERTEX_COST * len(run.network) + _BIRTH_COST * run.driver.count
         return run
 
-    def advance(self, run: Any, t: float, until_spent: float = math.inf) -> bool:
+    def advance(self, run: Run, t: float, until_spent: float = math.inf) -> bool:
         """Step a run to time t. Return False if the budget, or `until_spent`, runs out first."""
         ceiling = min(self.budget, until_spent)
-        rounding = 1e-3 * self.model.dt if self.own_step else 1e-12 * t
-        while run._step_end < t - rounding:
+        rounding = 1e-3 * self.run.dt if run.own_step else 1e-12 * t
+        while run.step_end < t - rounding:
             if self.spent >= ceiling:
                 return False
-            if not self.own_step:
-                run.dt = t - run._step_end
-            before = run._work
-            run._work_limit = before + ceiling - self.spent
-            run.step()
-            self.spent += run._work - before + _STEP_COST
+            if not run.own_step:
+                run.set_dt(t - run.step_end)
+            before = run.process.work
+            run.work_limit = before + ceiling - self.spent
+            run.model.step()
+            self.spent += run.process.work - before + _STEP_COST
             self.switched |= run.scheduler != self.scheduler
-            if self.own_step and run._step_end > t + rounding:
+            if run.own_step and run.step_end > t + rounding:
                 raise InputError(
-                    f"A step of {type(run).__name__} went past t = {t:g} to {run._step_end:g}, so the run "
+                    f"A step of {run.spec.kind.__name__} went past t = {t:g} to {run.step_end:g}, so the run "
                     "cannot be compared there. To be checked, each step must advance by one and the same dt."
                 )
         return True
@@ -85,12 +79,15 @@ class Experiment:
     def on_grid(self, times: Any) -> np.ndarray:
         """The distinct times nearest to these at which a run can be looked at."""
         times = np.asarray(times, dtype=float)
-        if self.own_step or isinstance(self.model.dt, int):
-            quantum = self.model.dt if self.own_step else 1
+        if self.run.own_step or isinstance(self.run.dt, int):
+            quantum = self.run.dt if self.run.own_step else 1
             times = np.round(times / quantum) * quantum
         return np.unique(times)
 
-    def theory_of(self, name: str, times: Any) -> str:
-        """Whether the model's prediction for an observable is HMF's or its own."""
-        same = all(self.model._predictions(t)[name] == self.model._hmf(t).get(name) for t in times)
-        return "hmf" if same else "own"
+    def predicted(self, t: float) -> dict[str, float]:
+        """The baseline, as the model's own `predict` amends it."""
+        return self.run.forecast.of(self.run.forecast.baseline, float(t))
+
+    def source(self, name: str, times: Iterable[float]) -> Source:
+        """Whose prediction that is for an observable."""
+        return OWN if self.run.forecast.is_own(name, times) else Source.of(self.run.forecast.baseline)

@@ -2,85 +2,102 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from . import style, wording
+from ..base.text import capital
+from ..core import Kind, Observable
+from . import style
+from .results import Results
+from .verdicts import OWN, Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .report import Report
-
-_RIVALS = {"cavity": (style.GREEN, "--"), "qmf": (style.GREEN, "--"), "exact": (style.INK, ":")}
+Tables = dict[str, tuple[Findings, pd.DataFrame]]  # One observable's table under each scheduler.
 
 
-def draw(report: Report, models: list[str], window: bool = False) -> Figure:
+def draw(results: Results, models: list[str], window: bool = False) -> Figure:
     """One row of panels for each observable of each model."""
-    curves = report.curves[report.curves["model"].isin(models)].groupby(["model", "observable"], sort=False)
-    figure, grid = style.panels(curves.ngroups, 2, window=window)
-    for (left, right), ((model, name), curve) in zip(grid, curves):
-        prefix = f"{style.literal(model)}: " if len(models) > 1 else ""
-        partner = "first_passage" if name == "coverage" else name
-        theory = report.table.query("model == @model and observable == @name")["theory"].iloc[0]
-        _in_time(left, curve, name, prefix, "HMF" if theory == "hmf" else "own prediction")
-        classes = report.by_degree[
-            (report.by_degree["model"] == model) & (report.by_degree["observable"] == partner)
-        ]
-        if len(classes):
-            _by_degree(right, classes, partner, prefix)
+    panels = {
+        (model, name): found.observables
+        for model in models
+        for found in results.findings[model].values()
+        for name in (curve["observable"][0] for curve in found.curves)
+    }
+    figure, grid = style.panels(len(panels), 2, window=window)
+    for (left, right), ((model, name), observables) in zip(grid, panels.items()):
+        prefix, observable = f"{style.literal(model)}: " if len(models) > 1 else "", observables[name]
+        _in_time(left, _tables(results.findings[model], "curves", name), observable, prefix)
+        if observable.kind is Kind.COVERAGE:
+            observable = next(one for one in observables.values() if one.kind is Kind.ARRIVAL)
+        if tables := _tables(results.findings[model], "by_degree", observable.name):
+            _by_degree(right, tables, observable, prefix)
         else:
             right.remove()
     return figure
 
 
-def _looks(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Each scheduler's rows and how they are drawn: quenched and annealed always look the same."""
-    order = list(dict.fromkeys(["quenched", "annealed", "", *table["scheduler"]]))
-    looks = []
-    for scheduler, rows in table.groupby("scheduler", sort=False):
-        position = order.index(scheduler)
-        look = {
-            "color": style.colour(position),
-            "marker": style.marker(position),
-            "label": style.literal(scheduler),
-        }
-        looks.append(
-            (rows, look | {"markersize": 3.5, "linestyle": "none", "elinewidth": 0.8, "alpha": 0.85})
-        )
+def _tables(findings: dict[str, Findings], part: str, name: str) -> Tables:
+    return {
+        scheduler: (found, table)
+        for scheduler, found in findings.items()
+        for table in getattr(found, part)
+        if table["observable"][0] == name
+    }
+
+
+def _looks(tables: Tables) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    """Each scheduler's rows and how they are drawn: frozen and annealed edges always look the same."""
+    looks, taken, spare = [], set(), itertools.count(3)
+    for scheduler, (found, rows) in tables.items():
+        position = 0 if found.frozen else 1 if found.annealed else None
+        taken.add(position := next(spare) if position is None or position in taken else position)
+        look = {"color": style.colour(position), "marker": style.marker(position), "markersize": 3.5}
+        look |= {"label": style.literal(scheduler), "linestyle": "none", "elinewidth": 0.8, "alpha": 0.85}
+        looks.append((rows, look))
     return looks
 
 
-def _theories(axes: Axes, table: pd.DataFrame, x: str, theory: str) -> None:
-    line = table.drop_duplicates(x).sort_values(x)
-    axes.plot(line[x], line["predicted"], color=style.INK, linewidth=1.3, label=theory, zorder=3)
-    for rival, (colour, dashes) in _RIVALS.items():
-        if rival in table and len(rows := table[table["scheduler"] == "quenched"].dropna(subset=rival)):
-            label = wording.THEORIES[rival] + " (quenched)" * (rival != "qmf")
-            axes.plot(rows[x], rows[rival], dashes, color=colour, linewidth=1.3, label=label, zorder=3)
+def _theories(axes: Axes, tables: Tables, x: str, baseline: str) -> None:
+    look = {"linewidth": 1.3, "zorder": 3}
+    line = pd.concat([rows for _, rows in tables.values()]).drop_duplicates(x).sort_values(x)
+    line = line[line[x] > 0] if line[x].max() > 0 else line
+    if line["predicted"].notna().any():
+        axes.plot(line[x], line["predicted"], color=style.INK, label=baseline, **look)
+    colours = itertools.cycle((style.GREEN, style.ORANGE, style.SKY, style.PURPLE))
+    for scheduler, (found, rows) in tables.items():
+        for theory in dict.fromkeys(row.theory for row in found.further if row.theory.name in rows):
+            shown, label = rows[rows[x] > 0], style.literal(f"{theory.label} ({scheduler})")
+            colour, dashes = (style.INK, ":") if theory.exact else (next(colours), "--")
+            axes.plot(shown[x], shown[theory.name], dashes, color=colour, label=label, **look)
 
 
-def _in_time(axes: Axes, table: pd.DataFrame, name: str, prefix: str, theory: str) -> None:
-    if table["t"].max() > 0:
-        table = table[table["t"] > 0]
+def _in_time(axes: Axes, tables: Tables, observable: Observable, prefix: str) -> None:
+    timed = any(rows["t"].max() > 0 for _, rows in tables.values())
+    if timed:
         axes.set_xscale("log")
-    for rows, look in _looks(table):
+    for rows, look in _looks(tables):
+        rows = rows[rows["t"] > 0] if timed else rows
         axes.errorbar(rows["t"], rows["simulated"], rows["standard_error"], **look)
-    _theories(axes, table, "t", theory)
-    if table["simulated"].min() >= 0:
+    own = any(r.theory == OWN and r.subject == observable for found, _ in tables.values() for r in found.rows)
+    _theories(axes, tables, "t", "own prediction" if own else "HMF")
+    if min(rows["simulated"].min() for _, rows in tables.values()) >= 0:
         axes.set_ylim(bottom=0)
-    if name == "coverage":
-        style.finish(axes, f"{prefix}Coverage", "time t (hops)", "share of vertices visited")
+    label = style.literal(observable.label)
+    if observable.kind is Kind.COVERAGE:
+        style.finish(axes, prefix + capital(label), "time t (hops)", observable.unit)
     else:
-        style.finish(axes, f"{prefix}{wording.capital(_title(name))} in time", "time t", _title(name))
+        style.finish(axes, f"{prefix}{capital(label)} in time", "time t", label)
 
 
-def _by_degree(axes: Axes, table: pd.DataFrame, name: str, prefix: str) -> None:
-    table = table[table["degree"] > 0]
-    for rows, look in _looks(table):
+def _by_degree(axes: Axes, tables: Tables, observable: Observable, prefix: str) -> None:
+    for rows, look in _looks(tables):
+        rows = rows[rows["degree"] > 0]
         if rows["simulated"].notna().any():
             axes.errorbar(rows["degree"], rows["simulated"], np.nan_to_num(rows["standard_error"]), **look)
         if rows["lower_bound"].notna().any():
@@ -88,15 +105,12 @@ def _by_degree(axes: Axes, table: pd.DataFrame, name: str, prefix: str) -> None:
             axes.plot(
                 rows["degree"], rows["lower_bound"], "^", color=look["color"], fillstyle="none", label=label
             )
-    _theories(axes, table, "degree", "HMF")
+    _theories(axes, tables, "degree", "HMF")
     style.degree_axis(axes)
-    if name == "first_passage":
+    label = style.literal(observable.label)
+    if observable.kind is Kind.ARRIVAL:
         axes.set_yscale("log")
-        style.finish(axes, f"{prefix}First passage by degree", "degree k", "mean first-passage time (hops)")
+        style.finish(axes, f"{prefix}{capital(label)} by degree", "degree k", observable.unit)
     else:
         axes.set_ylim(bottom=0)
-        style.finish(axes, f"{prefix}Late {_title(name)} by degree", "degree k", _title(name))
-
-
-def _title(name: str) -> str:
-    return style.literal(wording.spoken(name))
+        style.finish(axes, f"{prefix}Late {label} by degree", "degree k", label)

@@ -1,4 +1,4 @@
-"""The check of a random walk: coverage and first-passage times.
+"""The check of a process that has arrivals: coverage and first-passage times.
 
 Walkers run until each has seen every vertex, or the budget ends. A pilot batch shows what a walker costs
 and how much it scatters, which fixes the number of further walkers; the verdict has no say in it.
@@ -13,16 +13,36 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from ..schedulers import Annealed
-from ..simulation.visits import Sums, pooled, ratio
-from ..simulation.work import AGENT_COST
-from ..theory import cavity, traps
+from ..base.text import percent
+from ..core import Arrivals, Kind, Observable, Run, Sums, Theory, forecast
+from ..core.work import AGENT_COST
+from ..processes.visits import pooled, ratio
+from ..theory import traps
+from . import theories
 from .experiment import Experiment
-from .rivals import passage_theories
-from .verdicts import AGREES, DEVIATES, Estimate, Findings, Row, compare, curve_table, degree_table
-from .wording import percent
+from .verdicts import (
+    AGREES,
+    DEVIATES,
+    Doubt,
+    Estimate,
+    Findings,
+    Measure,
+    Row,
+    Source,
+    compare,
+    curve_table,
+    degree_table,
+)
 
-_LAST_TIME = 2.0**52
+_LAST_TIME = 2.0**52  # Hops that a float counts exactly.
+_TIMES = 10 ** np.arange(0, 15.6, 0.1)  # When coverage is looked at.
+_COVER = 3  # A walker is taken to need this many times τ_max log N hops.
+_PILOT_WALKERS = 8, 64
+_PILOT_RUNS, _MOST_RUNS = 4, 64  # Where whole runs are the independent units.
+_BATCH, _BATCH_CELLS, _MOST_BATCHES = 256, 20_000, 16  # Walkers at once: more on a small network.
+_PRECISION = 100  # The tolerance over the standard error that is aimed at.
+_SPENDABLE = 0.6  # Of the budget that is left, since later walkers may cost more than the pilots.
+_TRAPS = 10
 
 
 @dataclass
@@ -49,70 +69,68 @@ class Walks:
         )
 
 
-def check_walk(experiment: Experiment, findings: Findings) -> None:
-    model = experiment.model
-    half = _half_time(experiment)
-    times = experiment.on_grid([0, half, *10 ** np.arange(0, 15.6, 0.1)])
-    walks = measure(experiment, times)
-    theories = passage_theories(experiment, findings)
-    _coverage(experiment, findings, walks, times, half, "cavity" in theories)
+def check_passages(experiment: Experiment, findings: Findings) -> None:
+    run, kinds = experiment.run, {one.kind: one for one in findings.observables.values()}
+    if Kind.ARRIVAL not in kinds:
+        return
+    arrival, coverage, baseline = kinds[Kind.ARRIVAL], kinds[Kind.COVERAGE], run.forecast.baseline
+    name, classes, system = arrival.name, run.process.classes, experiment.system
+    half, tau = _half_time(experiment, coverage), forecast.by_degree(baseline, system, 0)[name]
+    times = experiment.on_grid([0, half, *_TIMES])
+    walks = measure(experiment, times, tau)
+    further = list(theories.admitted(experiment, findings, half))
+    _coverage(experiment, findings, coverage, walks, times, half, further)
 
-    tau = model._theory.first_passage
-    theory, tolerance, reached = (
-        experiment.theory_of("first_passage", [half]),
-        experiment.tolerance,
-        walks.reached,
-    )
-    mean = walks.mean_ratio(np.ones(len(tau)))
-    rows = [
-        compare(
-            "first_passage",
-            theory,
-            mean,
-            model._predictions(half)["first_passage"],
-            tolerance,
-            reached=reached,
-        )
-    ]
-    if theory == "hmf":
-        rows.append(
-            compare("first_passage_ratio", theory, walks.mean_ratio(tau), 1.0, tolerance, reached=reached)
-        )
-    if reached < 1:
+    def against(theory: Source, predicted: float | None, by_class: np.ndarray | None) -> list[Row]:
+        pairs = [] if predicted is None else [(Measure.MEAN, np.ones(len(tau)), predicted)]
+        pairs += [] if by_class is None else [(Measure.RATIO, by_class, 1.0)]
+        return [
+            compare(
+                arrival, how, theory, walks.mean_ratio(x), value, experiment.tolerance, reached=walks.reached
+            )
+            for how, x, value in pairs
+        ]
+
+    source = experiment.source(name, [half])
+    rows = against(source, experiment.predicted(half)[name], tau if source == Source.of(baseline) else None)
+    if walks.reached < 1:
         unreached = np.count_nonzero(walks.by_vertex.found < walks.by_vertex.targets)
         reason = (
-            f"The budget ended with {unreached:,} of {len(model.network):,} vertices not reached "
+            f"The budget ended with {unreached:,} of {len(run.network):,} vertices not reached "
             "by every walker."
         )
-        rows = [row.doubted(reason) for row in rows]
+        rows = [row.doubted(Doubt.TOO_SHORT, reason) for row in rows]
     findings.rows += rows
-    _by_degree(experiment, findings, walks)
-    _by_vertex(experiment, findings, walks)
-    for name, passages in theories.items():
-        by_class = model._classes.mean(passages)
-        findings.by_degree[-1][name], findings.by_vertex[-1][name] = by_class, passages
-        findings.rivals += [
-            compare("first_passage", name, mean, passages.mean(), tolerance, reached=reached),
-            compare("first_passage_ratio", name, walks.mean_ratio(by_class), 1.0, tolerance, reached=reached),
-        ]
-    if "exact" in theories:
-        error = percent(np.mean(theories["exact"] / tau[model._classes.of]) - 1)
-        findings.notes.append(
-            f"By the exact solution, a vertex's quenched first-passage time is on average {error} off HMF."
+    _by_degree(experiment, findings, walks, tau)
+    findings.by_vertex.append(_by_vertex(experiment, name, walks.by_vertex, tau[classes.of]))
+    for theory in further:
+        each = forecast.by_vertex(theory, system, half).get(name)
+        by_class = None if each is None else classes.mean(each)
+        findings.further += against(
+            Source.of(theory), forecast.overall(theory, system, half).get(name), by_class
         )
-    if experiment.is_frozen and experiment.is_standard:
-        findings.traps = traps(model.network, top=10)
+        if each is not None:
+            findings.by_degree[-1][theory.name], findings.by_vertex[-1][theory.name] = by_class, each
+            if theory.exact:
+                error = percent(np.mean(each / tau[classes.of]) - 1)
+                findings.notes.append(
+                    "By the exact solution, a vertex's quenched first-passage time is on average "
+                    f"{error} off HMF."
+                )
+    if system.frozen and run.is_plain:
+        findings.traps = traps(run.network, top=_TRAPS)
+    experiment.spent = 0  # Reporters have a budget of their own.
 
 
-def measure(experiment: Experiment, times: np.ndarray) -> Walks:
-    """Run as many walkers as the budget allows, up to a standard error of a hundredth of the tolerance."""
-    model, tau = experiment.model, experiment.model._theory.first_passage
-    probe = experiment.start(**({"walkers": 1} if experiment.is_standard else {}))
-    independent = experiment.is_standard and probe._independent
-    cover = 3 * tau.max() * math.log(len(model.network)) * (AGENT_COST if probe.engine == "agents" else 1)
-    probe._release()
-    size = int(np.clip(experiment.budget / cover / (2 if independent else 8), 8, 64))
-    size, pilots = size if experiment.is_standard else model.walkers, 1 if independent else 4
+def measure(experiment: Experiment, times: np.ndarray, tau: np.ndarray) -> Walks:
+    """Run as many walkers as the budget allows and the precision needs. `tau` is HMF's time by class."""
+    plain, vertices = experiment.run.is_plain, len(experiment.run.network)
+    probe = experiment.start(**({"walkers": 1} if plain else {}))
+    independent, own_size = plain and _arrivals(probe).independent, len(_arrivals(experiment.run).found)
+    cover = _COVER * tau.max() * math.log(vertices) * (AGENT_COST if probe.driver.engine == "agents" else 1)
+    probe.release()
+    pilots = 1 if independent else _PILOT_RUNS
+    size = int(np.clip(experiment.budget / cover / (2 * pilots), *_PILOT_WALKERS)) if plain else own_size
     walks = _batch(experiment, times, size, independent, experiment.budget / pilots)
     for pilot in range(1, pilots):
         walks += _batch(experiment, times, size, independent, experiment.budget * (pilot + 1) / pilots)
@@ -120,10 +138,11 @@ def measure(experiment: Experiment, times: np.ndarray) -> Walks:
     estimate = walks.mean_ratio(tau)
     if walks.reached < 1:
         return walks
-    wanted = estimate.runs * (estimate.error / estimate.mean / (experiment.tolerance / 100)) ** 2
-    affordable = estimate.runs * 0.6 * experiment.left / experiment.spent
-    at_once = max(256, 20_000 // len(model.network))
-    more = int(min(wanted - estimate.runs, affordable, (16 * at_once if independent else 64) - estimate.runs))
+    wanted = estimate.runs * (estimate.error / estimate.mean / (experiment.tolerance / _PRECISION)) ** 2
+    affordable = estimate.runs * _SPENDABLE * experiment.left / experiment.spent
+    at_once = max(_BATCH, _BATCH_CELLS // vertices)
+    most = _MOST_BATCHES * at_once if independent else _MOST_RUNS
+    more = int(min(wanted - estimate.runs, affordable, most - estimate.runs))
     batches = (
         [min(at_once, more - done) for done in range(0, more, at_once)] if independent else [size] * more
     )
@@ -139,8 +158,9 @@ def _batch(
     experiment: Experiment, times: np.ndarray, walkers: int, independent: bool, until_spent: float
 ) -> Walks:
     run = experiment.start(walkers=walkers)
-    run._retire = independent
-    found, size = run._visits.ledger.found, len(run.network)
+    arrivals = _arrivals(run)
+    arrivals.retire = independent
+    found, size = arrivals.found, len(run.network)
     coverage = np.full((walkers, len(times)), np.nan)
     for position, t in enumerate(times):
         on_time = experiment.advance(run, int(t), until_spent)
@@ -150,8 +170,8 @@ def _batch(
             break
         coverage[:, position] = found / size
         experiment.progress(experiment.spent / experiment.budget)
-    by_unit, by_vertex = run._visits.by_walker(run.t), run._visits.by_vertex(run.t)[0]
-    run._release()
+    by_unit, by_vertex = arrivals.by_walker(run.process.t), arrivals.by_vertex(run.process.t)[0]
+    run.release()
     if independent:
         return Walks(coverage, by_unit, by_vertex)
     return Walks(
@@ -161,11 +181,18 @@ def _batch(
     )
 
 
-def _half_time(experiment: Experiment) -> float:
+def _arrivals(run: Run) -> Arrivals:
+    assert run.process.arrivals is not None
+    return run.process.arrivals
+
+
+def _half_time(experiment: Experiment, coverage: Observable) -> float:
     """When HMF has half the vertices visited."""
 
     def excess(log_t: float) -> float:
-        return experiment.model._hmf(math.exp(log_t))["coverage"] - 0.5
+        return (
+            experiment.run.forecast.baseline.predict(experiment.system, math.exp(log_t))[coverage.name] - 0.5
+        )
 
     if excess(0) >= 0:
         return 1.0
@@ -175,71 +202,74 @@ def _half_time(experiment: Experiment) -> float:
 
 
 def _coverage(
-    experiment: Experiment, findings: Findings, walks: Walks, times: np.ndarray, half: float, by_cavity: bool
+    experiment: Experiment,
+    findings: Findings,
+    coverage: Observable,
+    walks: Walks,
+    times: np.ndarray,
+    half: float,
+    further: list[Theory],
 ) -> None:
-    wanted = max(int(np.abs(times - half).argmin()), 1)
+    name, wanted = coverage.name, max(int(np.abs(times - half).argmin()), 1)
     known = int(np.sum(~np.isnan(walks.coverage).any(axis=0)))
-    shown = min(known, max(int(np.sum((walks.coverage < 1).any(axis=0))), wanted) + 1)
-    predicted = [experiment.model._predictions(t)["coverage"] for t in times[:shown]]
-    at = min(wanted, known - 1)
-    theory = experiment.theory_of("coverage", times[:shown])
-    estimate = Estimate.of(walks.coverage[:, at])
-    row = compare("coverage", theory, estimate, predicted[at], experiment.tolerance, t=times[at])
-    if at < wanted:
-        row = row.doubted("The budget ended before HMF's half-way time.", AGREES)
-    findings.rows.append(row)
-    findings.curves.append(curve_table("coverage", times[:shown], walks.coverage[:, :shown], predicted))
-    if by_cavity:
-        findings.curves[-1]["cavity"] = curve = cavity.coverage(
-            experiment.model.network, times[:shown], verify=False
+    times = times[: min(known, max(int(np.sum((walks.coverage < 1).any(axis=0))), wanted) + 1)]
+    estimate = Estimate.of(walks.coverage[:, at := min(wanted, known - 1)])
+
+    def against(theory: Source, curve: list[float]) -> Row:
+        row = compare(
+            coverage, Measure.MOMENT, theory, estimate, curve[at], experiment.tolerance, t=times[at]
         )
-        rival = compare("coverage", "cavity", estimate, curve[at], experiment.tolerance, t=times[at])
-        findings.rivals.append(rival.doubted(row.note, *[AGREES] * (at < wanted)))
+        reason = "The budget ended before HMF's half-way time."
+        return row.doubted(Doubt.TOO_SHORT, reason, AGREES) if at < wanted else row
+
+    predicted = [experiment.predicted(t)[name] for t in times]
+    findings.rows.append(against(experiment.source(name, times), predicted))
+    findings.curves.append(curve_table(name, times, walks.coverage[:, : len(times)], predicted))
+    for theory in further:
+        if name in theory.predict(experiment.system, half):
+            findings.curves[-1][theory.name] = curve = [
+                theory.predict(experiment.system, t)[name] for t in times
+            ]
+            findings.further.append(against(Source.of(theory), curve))
 
 
-def _by_degree(experiment: Experiment, findings: Findings, walks: Walks) -> None:
-    model, sums = experiment.model, walks.by_unit
-    classes, tau = model._classes, model._theory.first_passage
-    means, errors = pooled(sums.times, sums.targets)
-    reached, runs = (
+def _by_degree(experiment: Experiment, findings: Findings, walks: Walks, tau: np.ndarray) -> None:
+    run, sums, overall = experiment.run, walks.by_unit, findings.rows[-1]
+    classes, tolerance = run.process.classes, experiment.tolerance
+    reached, units = (
         ratio(sums.found.sum(axis=0), sums.targets.sum(axis=0)),
         np.count_nonzero(sums.targets, axis=0),
     )
-    rows: list[Row] = [
-        compare("first_passage", "hmf", Estimate(*estimate), predicted, experiment.tolerance, reached=share)
-        for *estimate, predicted, share in zip(means, errors, runs, tau, reached)
+    rows = [
+        compare(
+            overall.subject,
+            Measure.MEAN,
+            overall.theory,
+            Estimate(*estimate),
+            value,
+            tolerance,
+            reached=share,
+        )
+        for *estimate, value, share in zip(*pooled(sums.times, sums.targets), units, tau, reached)
     ]
-    findings.by_degree.append(degree_table(rows, classes.degrees, classes.sizes))
-    if experiment.scheduler == Annealed() and experiment.is_standard:
-        gaps = model._theory.annealed_first_passage / tau - 1
-        worst = np.abs(gaps).argmax()
-        if abs(gaps[worst]) > experiment.tolerance / 2:
-            findings.notes.append(
-                "Even on the annealed network HMF's first-passage times are not exact here, because the walk "
-                "remembers its degree class. The exact annealed times differ from them by "
-                f"{percent(gaps @ classes.shares)} on average, and by {percent(gaps[worst])} at degree "
-                f"{classes.degrees[worst]}."
-            )
-    elif (
-        findings.rows[-1].verdict == AGREES
-        and (off := [row.verdict == DEVIATES for row in rows]) @ classes.sizes
-    ):
+    findings.by_degree.append(degree_table(rows, classes))
+    off = [row.verdict == DEVIATES for row in rows] @ classes.shares
+    if off and overall.verdict == AGREES and not (findings.annealed and run.is_plain):
         findings.notes.append(
             f"On the {experiment.scheduler} network HMF's first-passage times agree on average, but deviate "
-            f"in degree classes that hold {percent(off @ classes.shares, '')} of the vertices."
+            f"in degree classes that hold {percent(off, '')} of the vertices."
         )
 
 
-def _by_vertex(experiment: Experiment, findings: Findings, walks: Walks) -> None:
-    network, sums = experiment.model.network, walks.by_vertex
+def _by_vertex(experiment: Experiment, name: str, sums: Sums, predicted: np.ndarray) -> pd.DataFrame:
     mean, complete = ratio(sums.times, sums.targets), sums.found == sums.targets
     columns = {
-        "observable": "first_passage",
-        "label": network._label_index,
-        "degree": network.degrees,
+        "observable": name,
+        "label": experiment.run.network.core.label_index,
+        "degree": experiment.run.network.degrees,
         "simulated": np.where(complete, mean, np.nan),
-        "predicted": experiment.model._theory.first_passage[experiment.model._classes.of],
+        "predicted": predicted,
         "reached": ratio(sums.found, sums.targets),
         "lower_bound": np.where(complete, np.nan, mean),
     }
-    findings.by_vertex.append(pd.DataFrame(columns))
+    return pd.DataFrame(columns)

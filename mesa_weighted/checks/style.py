@@ -22,6 +22,11 @@ def marker(position: int) -> str:
     return "os^Dv<>P"[position % 8]
 
 
+def dashes(position: int) -> Any:
+    """One line style for each theory."""
+    return ("--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))[position % 4]
+
+
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (5.2, 3.7), window: bool = False
 ) -> tuple[Figure, Any]:

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
+
+from ..core import Observable, Theory
+from ..networks import DegreeClasses
 
 AGREES, DEVIATES, INCONCLUSIVE = "agrees", "deviates", "inconclusive"
 CONFIDENCE = 0.99
@@ -52,12 +56,46 @@ def judge(
     return AGREES if not bound and abs(gap) + estimate.margin <= band else INCONCLUSIVE
 
 
+class Source(NamedTuple):
+    """Whose prediction a row holds."""
+
+    name: str
+    label: str
+    exact: bool = False
+
+    @classmethod
+    def of(cls, theory: Theory) -> "Source":
+        return cls(theory.name, theory.label, theory.exact)
+
+
+OWN = Source("own", "the model's own prediction")
+
+
+class Measure(Enum):
+    """What a row makes of its observable."""
+
+    MOMENT = auto()  # Its value at one time.
+    TRANSIENT = auto()  # The same, on the way to a late value.
+    LATE = auto()  # Its mean over the second half of the time.
+    MEAN = auto()  # An arrival time's mean over the vertices,
+    RATIO = auto()  # and the mean of its ratio to the prediction.
+
+
+class Doubt(Enum):
+    """What can leave a verdict open, from the weightiest down, and how a conclusion puts it."""
+
+    DIED_OUT = "some runs died out"
+    SWITCHED = "the model does not stay on it"
+    TOO_SHORT = "the runs were too short, and a larger budget may settle it"
+
+
 @dataclass(frozen=True)
 class Row:
     """One line of a report's table."""
 
-    observable: str
-    theory: str
+    subject: Observable
+    measure: Measure
+    theory: Source
     t: float
     simulated: float
     standard_error: float
@@ -69,29 +107,43 @@ class Row:
     lower_bound: float = math.nan
     extinct: int = 0
     note: str = ""
+    doubts: tuple[Doubt, ...] = ()
 
-    def doubted(self, reason: str, *verdicts: str) -> "Row":
-        """Add a note, and withdraw the verdict if it is one of `verdicts`."""
+    @property
+    def observable(self) -> str:
+        return self.subject.name + {Measure.TRANSIENT: "_transient", Measure.RATIO: "_ratio"}.get(
+            self.measure, ""
+        )
+
+    def doubted(self, doubt: Doubt, reason: str, *verdicts: str) -> "Row":
+        """Add a doubt, and withdraw the verdict if it is one of `verdicts`."""
         verdict = INCONCLUSIVE if self.verdict in verdicts else self.verdict
-        return replace(self, verdict=verdict, note=f"{self.note} {reason}".strip())
+        return replace(
+            self, verdict=verdict, note=f"{self.note} {reason}".strip(), doubts=(*self.doubts, doubt)
+        )
+
+    def columns(self) -> dict[str, Any]:
+        shown = {name: x for name, x in vars(self).items() if name not in ("subject", "measure", "doubts")}
+        return {"observable": self.observable, **shown, "theory": self.theory.name}
 
 
 def compare(
-    observable: str,
-    theory: str,
+    observable: Observable,
+    measure: Measure,
+    theory: Source,
     estimate: Estimate,
     predicted: float,
     tolerance: float,
     *,
     t: float = math.nan,
-    floor: float = 0.0,
     reached: float = math.nan,
 ) -> Row:
     """A row for one estimate. If not all was `reached`, the estimate is shown only as a lower bound."""
-    bound = reached < 1
+    bound, floor = reached < 1, observable.floor
     simulated, error = (math.nan, math.nan) if bound else (estimate.mean, estimate.error)
     return Row(
         observable,
+        measure,
         theory,
         t,
         simulated,
@@ -109,20 +161,30 @@ def compare(
 class Findings:
     """What was found for one model under one scheduler."""
 
+    observables: dict[str, Observable]
+    frozen: bool
+    annealed: bool
+    users_theories: list[Source]
     rows: list[Row] = field(default_factory=list)
-    rivals: list[Row] = field(default_factory=list)  # The same measurements against other theories.
+    further: list[Row] = field(default_factory=list)  # The same measurements against other theories.
     curves: list[pd.DataFrame] = field(default_factory=list)
     by_degree: list[pd.DataFrame] = field(default_factory=list)
     by_vertex: list[pd.DataFrame] = field(default_factory=list)
     traps: pd.DataFrame | None = None
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def contest(self) -> list[Row]:
+        """The further theories' rows, after the baseline's for the same observables."""
+        contested = {row.observable for row in self.further}
+        return [row for row in self.rows if row.observable in contested] + self.further
 
-def degree_table(rows: list[Row], degrees: np.ndarray, sizes: np.ndarray) -> pd.DataFrame:
+
+def degree_table(rows: list[Row], classes: DegreeClasses) -> pd.DataFrame:
     """One row for each degree class."""
-    table = pd.DataFrame(map(vars, rows)).drop(columns=["theory", "t", "extinct", "note"])
-    table.insert(1, "degree", degrees)
-    table.insert(2, "vertices", sizes)
+    table = pd.DataFrame(map(Row.columns, rows)).drop(columns=["theory", "t", "extinct", "note"])
+    table.insert(1, "degree", classes.degrees)
+    table.insert(2, "vertices", classes.sizes)
     return table
 
 

@@ -1,5 +1,6 @@
 """`mesa-weighted check`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,9 @@ from . import console
 from . import options as o
 
 
+@o.reads_files
 def check(
+    reading: o.Reading,
     file: o.File = None,
     out: o.Out = None,
     model: o.ModelOption = None,
@@ -29,23 +32,19 @@ def check(
     gamma: o.Gamma = None,
     k_min: o.SmallestDegree = None,
     theta: o.Theta = None,
-    columns: o.Columns = None,
-    weight: o.Weight = None,
-    directed: o.Directed = None,
-    transpose: o.Transpose = False,
-    read: o.Read = None,
 ) -> None:
     """Can mean-field theory be trusted on this network?
 
     Runs the random walk and the contact process (or --model), annealed and quenched, and compares each
     with its prediction. Without a file or a model, the network is UCM with n = 3,000 and theta = 1.
     """
-    from .. import checks
+    from ..checks import Report, files
+    from ..checks.check import examine
 
-    folder = None if out is None else checks.files.output_folder(out)
+    folder = None if out is None else files.output_folder(out)
     flags = {"network": file, "n": n, "gamma": gamma, "k_min": k_min, "theta": theta, "lam": lam}
     arguments = {"rng": seed} | o.parse_settings(settings, **flags)
-    reading, path = o.Reading(columns, weight, directed, transpose, read), arguments.get("network")
+    path = arguments.get("network")
     if network := reading.network(path, connected=True):
         arguments["network"], file = network, Path(str(path))
     elif model is None:
@@ -55,23 +54,20 @@ def check(
     shape = [
         f"{key} = {arguments[key]:g}" for key in ("gamma", "k_min", "theta") if arguments.get(key) is not None
     ]
-    name = ", ".join([file.name if file else "UCM network" if network._uncorrelated else "Network", *shape])
+    name = ", ".join(
+        [file.name if file else "UCM network" if network.core.uncorrelated else "Network", *shape]
+    )
     console.say(f"{name}: {len(network):,} vertices, {network.n_edges:,} edges.", "bold")
     console.notes(network.notes)
 
     with console.progress() as progress:
-        report = checks.check(
-            models,
-            tolerance=tolerance,
-            budget=budget,
-            schedulers=scheduler,
-            until=until,
-            rng=arguments["rng"],
-            progress=progress,
-        )
-    report._title = f"Mean-field check: {name}"
-    report._settings |= {"file": file.name, **reading.stated} if file else {}
-    _show(report)
+        results = examine(models, tolerance, budget, scheduler, until, arguments["rng"], progress)
+    source = {"file": file.name, **reading.stated} if file else {}
+    results = replace(results, title=f"{results.title}: {name}", settings=results.settings | source)
+    report = Report(results)
+    _show(results.sections())
+    console.notes([f"\n{note}" for note in report.notes])
+    console.say(f"\n{report.summary}", "bold")
     console.say(
         f"\nThe report is in {report.save(folder)}." if folder else "\nFor figures and data, add --out DIR."
     )
@@ -79,32 +75,26 @@ def check(
 
 def _models(name: str | None, arguments: dict[str, Any]) -> list[Any]:
     """The model that was named; or the walk and the contact process, each with the settings it knows."""
+    from ..core.arguments import parameters
+    from ..core.spec import build
     from ..gallery import load_model
-    from ..simulation import ContactProcess, RandomWalk
-    from ..simulation.settings import build, parameters
+    from ..simulation import standard_models
 
     if name is not None:
         return [build(load_model(name), arguments)]
-    return [
-        build(
-            kind,
-            {
-                key: x
-                for key, x in arguments.items()
-                if key in parameters(kind) or key not in parameters(other)
-            },
-        )
-        for kind, other in ((RandomWalk, ContactProcess), (ContactProcess, RandomWalk))
-    ]
+    models: list[Any] = []
+    known = {key for kind in standard_models for key in parameters(kind)}
+    for kind in standard_models:
+        own = {key: x for key, x in arguments.items() if key in parameters(kind) or key not in known}
+        models.append(build(kind, own))
+    return models
 
 
-def _show(report: Any) -> None:
-    for section in report._sections():
+def _show(sections: list[dict[str, Any]]) -> None:
+    for section in sections:
         console.say(f"\n{section['model']}", "bold")
         console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
         console.notes(section["remarks"])
         if section["traps"]:
             console.say("\nWorst traps", "bold")
             console.table(section["traps"][:3])
-    console.notes([f"\n{note}" for note in report.notes])
-    console.say(f"\n{report.summary}", "bold")

@@ -11,19 +11,16 @@ from . import console
 from . import options as o
 
 
+@o.reads_files
 def info(
+    reading: o.Reading,
     file: Annotated[Path, Argument(help="A network file.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
-    columns: o.Columns = None,
-    weight: o.Weight = None,
-    directed: o.Directed = None,
-    transpose: o.Transpose = False,
-    read: o.Read = None,
 ) -> None:
     """Show how a file is read, and what the network in it is like."""
     from ..networks.facts import facts
 
-    found = facts(o.Reading(columns, weight, directed, transpose, read).network(file))
+    found = facts(reading.network(file))
     if as_json:
         found = {
             name: None if isinstance(x, float) and not math.isfinite(x) else x for name, x in found.items()

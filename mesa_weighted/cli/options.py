@@ -1,6 +1,9 @@
 """Options that several commands share, and the network that they describe."""
 
+import functools
+import inspect
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,21 +13,6 @@ from typer import Argument, Option
 from ..base.arguments import given
 
 File = Annotated[Path | None, Argument(help="A network file. Without one, a UCM network is generated.")]
-Directed = Annotated[
-    bool | None, Option("--directed/--undirected", help="Override the direction that the file suggests.")
-]
-Columns = Annotated[
-    str | None, Option(metavar="SOURCE,TARGET[,WEIGHT]", help="The columns, by name or position from 0.")
-]
-Weight = Annotated[str | None, Option(help="The weight's column or attribute; 'none' counts each row as 1.")]
-Transpose = Annotated[bool, Option("--transpose", help="Reverse the arcs: a matrix's rows are destinations.")]
-Read = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME=VALUE",
-        help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part.",
-    ),
-]
 Size = Annotated[int | None, Option("--n", "-n", help="Vertices of the generated network.")]
 Gamma = Annotated[float | None, Option(help="Its degree exponent (default 2.5).")]
 SmallestDegree = Annotated[int | None, Option(help="Its smallest degree (default 4).")]
@@ -44,11 +32,25 @@ Out = Annotated[Path | None, Option("--out", "-o", help="The folder to write to.
 class Reading:
     """How to read network files."""
 
-    columns: str | None = None
-    weight: str | None = None
-    directed: bool | None = None
-    transpose: bool = False
-    read: list[str] | None = None
+    columns: Annotated[
+        str | None, Option(metavar="SOURCE,TARGET[,WEIGHT]", help="The columns, by name or position from 0.")
+    ] = None
+    weight: Annotated[
+        str | None, Option(help="The weight's column or attribute; 'none' counts each row as 1.")
+    ] = None
+    directed: Annotated[
+        bool | None, Option("--directed/--undirected", help="Override the direction that the file suggests.")
+    ] = None
+    transpose: Annotated[
+        bool, Option("--transpose", help="Reverse the arcs: a matrix's rows are destinations.")
+    ] = False
+    read: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=VALUE",
+            help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part.",
+        ),
+    ] = None
 
     def network(self, file: Any, connected: bool = False) -> Any:
         """The network in a file, or its largest component. Without a file there is none."""
@@ -68,6 +70,20 @@ class Reading:
     @property
     def stated(self) -> dict[str, Any]:
         return given(**vars(self) | {"transpose": self.transpose or None, "read": self.read or None})
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `Reading`, which it receives as its parameter `reading`."""
+    own, shared = inspect.signature(command), inspect.signature(Reading).parameters
+
+    @functools.wraps(command)
+    def with_options(**values: Any) -> None:
+        command(reading=Reading(**{name: values.pop(name) for name in shared}), **values)
+
+    listed = [*(p for name, p in own.parameters.items() if name != "reading"), *shared.values()]
+    with_options.__signature__ = own.replace(parameters=listed)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {p.name: p.annotation for p in listed}
+    return with_options
 
 
 def parse_settings(settings: list[str] | None, **flags: Any) -> dict[str, Any]:

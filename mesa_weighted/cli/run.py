@@ -1,15 +1,21 @@
 """`mesa-weighted run`."""
 
+import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from . import console
 from . import options as o
 
+if TYPE_CHECKING:
+    from ..simulation import DiffusiveModel
 
+
+@o.reads_files
 def run(
+    reading: o.Reading,
     model: o.Model,
     file: o.File = None,
     settings: o.Settings = None,
@@ -26,25 +32,21 @@ def run(
     ] = None,
     seed: o.Seed = 1,
     out: o.Out = None,
-    columns: o.Columns = None,
-    weight: o.Weight = None,
-    directed: o.Directed = None,
-    transpose: o.Transpose = False,
-    read: o.Read = None,
 ) -> None:
     """Run one model, and write its data and a figure.
 
     Example: mesa-weighted run sis --set beta=0.2 --set n=5000 --scheduler annealed
     """
-    from ..checks import files, plots, style, wording
+    from ..base.text import figure
+    from ..checks import files, plots, style
+    from ..core import run_of
+    from ..core.spec import build
     from ..gallery import load_model
-    from ..simulation import RandomWalk
-    from ..simulation.settings import build, describe
+    from ..simulation import RandomWalk, process_type
 
     model_class = load_model(model)
     arguments = o.parse_settings(settings, scheduler=scheduler, network=file)
-    reading = o.Reading(columns, weight, directed, transpose, read)
-    if network := reading.network(arguments.get("network"), connected=issubclass(model_class, RandomWalk)):
+    if network := reading.network(arguments.get("network"), process_type(model_class).needs_connected):
         arguments["network"] = network
         console.notes(network.notes)
     simulation = build(model_class, {"rng": seed} | arguments)
@@ -55,7 +57,8 @@ def run(
         return
     steps = 100 if steps is None else steps
     if model_class is RandomWalk and "dt" not in arguments:
-        simulation.dt = plots.telling_dt(simulation, max(steps, 1))
+        hops = min(10 * simulation.predict(0)["first_passage"], 1e4 * len(simulation.network)) / max(steps, 1)
+        simulation.dt = max(int(float(f"{hops:.1g}")), 1)  # A round number that covers most of the network.
 
     stopped = False
     try:
@@ -71,26 +74,35 @@ def run(
     files.write_csv(simulation.by_degree().reset_index(), folder / "by_degree.csv")
     files.write_csv(simulation.by_vertex().reset_index(), folder / "by_vertex.csv")
     content = {"model": model_class.__name__, "seed": simulation.seed, "steps": simulation.steps}
-    content |= {"parameters": describe(simulation) | {"dt": simulation.dt}, "final": data.iloc[-1].to_dict()}
+    content |= {
+        "parameters": run_of(simulation).arguments() | {"dt": simulation.dt},
+        "final": data.iloc[-1].to_dict(),
+    }
     files.write_json("run", content, folder / "results.json")
-    (folder / "figure.png").write_bytes(style.png(plots.overview(simulation)))
+    (folder / "figure.png").write_bytes(style.png(plots.overview(run_of(simulation))))
 
     ending = "interrupted" if stopped else "stopped" if simulation.running else "ended by itself"
     subject = f"{model_class.__name__} on {len(simulation.network):,} vertices"
     console.say(f"{subject}: {ending} at t = {simulation.t:,.8g}.")
-    last = data.iloc[-1]
+    last, chosen = data.iloc[-1], run_of(simulation).forecast.chosen
+    headings = {theory.name: theory.label if len(chosen) > 1 else "predicted" for theory in chosen}
+    shown = [
+        name
+        for name, one in run_of(simulation).observables.items()
+        if (
+            any(f"{name}_{theory}" in data for theory in headings) or name not in run_of(simulation).reporters
+        )
+        and name in data
+        and not (one.total and data[name].min() == 1)
+    ]
     console.table(
         [
-            {
-                "observable": name,
-                "simulated": wording.figure(last[name]),
-                "predicted": wording.figure(last[f"{name}_hmf"]),
+            {"observable": name, "simulated": figure(last[name])}
+            | {
+                heading: figure(last.get(f"{name}_{theory}", math.nan))
+                for theory, heading in headings.items()
             }
-            for name in data
-            if f"{name}_hmf" in data
-            and not (
-                name == "density" and len(getattr(simulation, "states", ())) > 1 and data[name].min() == 1
-            )
+            for name in shown
         ]
     )
     console.say(f"The data and the figure are in {folder}.")
@@ -98,25 +110,32 @@ def run(
         raise KeyboardInterrupt
 
 
-def _curve(model: Any, vary: str, time: float | None, folder: Path) -> None:
-    from ..checks import files, quasi_stationary, style, wording
-    from ..simulation.settings import describe
+def _curve(model: "DiffusiveModel", vary: str, time: float | None, folder: Path) -> None:
+    from ..base import text
+    from ..checks import files, style
+    from ..checks.quasi_stationary import draw, quasi_stationary
+    from ..core import run_of
 
     name, values = o.parse_values(vary)
     with console.progress() as progress:
         result = quasi_stationary(model, {name: values}, time=time, progress=progress)
     files.write_csv(result.table, folder / "quasi_stationary.csv")
     files.write_csv(result.distribution, folder / "distribution.csv")
-    content = {"model": type(model).__name__, "seed": model.seed, "parameters": describe(model), "vary": name}
+    content = {
+        "model": type(model).__name__,
+        "seed": model.seed,
+        "parameters": run_of(model).arguments(),
+        "vary": name,
+    }
     files.write_json("quasi-stationary", content | {"table": result.table}, folder / "results.json")
-    (folder / "figure.png").write_bytes(style.png(result._draw()))
+    (folder / "figure.png").write_bytes(style.png(draw(result)))
     console.table(
         [
             {
                 name: str(row[name]),
-                "density": wording.measured(row["density"], row["density_se"]),
-                "HMF": wording.figure(row["density_hmf"]),
-                "susceptibility": wording.measured(row["susceptibility"], row["susceptibility_se"]),
+                "density": text.measured(row["density"], row["density_se"]),
+                "HMF": text.figure(row["density_hmf"]),
+                "susceptibility": text.measured(row["susceptibility"], row["susceptibility_se"]),
             }
             for row in result.table.to_dict("records")
         ]

@@ -9,23 +9,20 @@ from . import console
 from . import options as o
 
 
+@o.reads_files
 def serve(
+    reading: o.Reading,
     file: o.File = None,
     model: o.ModelOption = None,
     host: Annotated[str, Option(help="The address to listen on. The page has no login.")] = "127.0.0.1",
     port: Annotated[int, Option(min=1, max=65535)] = 8765,
     browser: Annotated[bool, Option("--open/--no-open", help="Open the page in a browser.")] = True,
-    columns: o.Columns = None,
-    weight: o.Weight = None,
-    directed: o.Directed = None,
-    transpose: o.Transpose = False,
-    read: o.Read = None,
 ) -> None:
     """Watch a model beside its prediction, in the browser."""
     warnings.filterwarnings("ignore", module="solara")  # On Mesa's hooks, and on cookies without HTTPS.
     from ..dashboard import privacy, server
 
-    network = o.Reading(columns, weight, directed, transpose, read).network(file)
+    network = reading.network(file)
     if network:
         console.notes(network.notes)
     if not privacy.has_offline_assets():

@@ -1,5 +1,6 @@
 """`mesa-weighted sweep`."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,9 @@ from . import console
 from . import options as o
 
 
+@o.reads_files
 def sweep(
+    reading: o.Reading,
     model: Annotated[str, Argument(help="A built-in model, your FILE.py, or a FILE.toml with all settings.")],
     file: o.File = None,
     vary: Annotated[
@@ -31,11 +34,6 @@ def sweep(
     store: Annotated[Path | None, Option(help="An SQLite file of finished runs, to resume from.")] = None,
     cluster: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
     out: o.Out = None,
-    columns: o.Columns = None,
-    weight: o.Weight = None,
-    directed: o.Directed = None,
-    transpose: o.Transpose = False,
-    read: o.Read = None,
 ) -> None:
     """Run a model over a grid of parameters, and write the runs, a summary and a figure.
 
@@ -51,7 +49,7 @@ def sweep(
     chosen |= read_toml(Path(model)) if model.endswith(".toml") else {"model": model}
     chosen |= given(replicates=replicates, steps=steps, series=series or None, seed=seed)
     chosen |= given(workers=workers, store=store, cluster=cluster, out=out)
-    chosen |= o.Reading(columns, weight, directed, transpose, read).stated
+    chosen |= reading.stated
     fixed = o.parse_settings(settings, scheduler=scheduler, network=file)
     chosen["grid"] |= o.once([*map(o.parse_values, vary or []), *((name, [x]) for name, x in fixed.items())])
     grid, names = _with_networks(chosen)
@@ -79,12 +77,15 @@ def sweep(
 def _with_networks(chosen: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, str]]:
     """The grid with its files read, and the file behind each network's label in the table."""
     from ..gallery import load_model
-    from ..simulation import RandomWalk
+    from ..simulation import process_type
     from ..sweeps.plan import network_label
 
     reading = o.Reading(**{name: chosen[name] for name in vars(o.Reading()) if name in chosen})
-    walk, files = issubclass(load_model(chosen["model"]), RandomWalk), chosen["grid"].get("network", [None])
-    networks = [reading.network(file, connected=walk) for file in files]
+    connected, files = (
+        process_type(load_model(chosen["model"])).needs_connected,
+        chosen["grid"].get("network", [None]),
+    )
+    networks = [reading.network(file, connected) for file in files]
     if None in networks:
         return chosen["grid"], {}
     for file, network in zip(files, networks):
@@ -93,13 +94,14 @@ def _with_networks(chosen: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[s
 
 
 def _write(table: Any, varied: list[str], folder: Path) -> None:
-    from ..checks import files, style, wording
+    from ..base import text
+    from ..checks import files, style
     from ..sweeps import summary
 
-    means = summary.summarize(table)
+    means, theories = summary.summarize(table), summary.theory_names(table)
     files.write_csv(table, folder / "runs.csv")
     files.write_csv(means, folder / "summary.csv")
-    (folder / "figure.png").write_bytes(style.png(summary.draw(means, varied)))
+    (folder / "figure.png").write_bytes(style.png(summary.draw(means, varied, theories)))
     last = (
         means if "step" not in means else means.drop_duplicates(varied, keep="last") if varied else means[-1:]
     )
@@ -107,12 +109,13 @@ def _write(table: Any, varied: list[str], folder: Path) -> None:
         {name: str(row[name]) for name in varied}
         | {
             "observable": name,
-            "simulated": wording.measured(row[name], row[f"{name}_se"]),
-            "predicted": wording.figure(row[f"{name}_hmf"]),
-            "error": wording.percent(row[f"{name}_error"]),
+            "simulated": text.measured(row[name], row[f"{name}_se"]),
+            "predicted": text.figure(row.get(f"{name}_hmf", math.nan)),
+            "error": text.percent(row.get(f"{name}_error", math.nan)),
+            **{x: text.figure(row.get(f"{name}_{x}", math.nan)) for x in theories[1:]},
             "ended": f"{row['ended']} of {row['runs']}",
         }
-        for name in summary.predicted_columns(means)
+        for name in summary.shown_columns(means, theories)
         for row in last.to_dict("records")
     ]
     if rows:

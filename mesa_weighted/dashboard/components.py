@@ -8,10 +8,11 @@ import solara
 from mesa.visualization.utils import update_counter
 
 from ..checks.files import csv_text
+from ..simulation import DiffusiveModel
 from . import frames
 
 
-def use_frame(model: Any, draw: Callable[[Any], Any]) -> Any:
+def use_frame(model: DiffusiveModel, draw: Callable[[Any], Any]) -> Any:
     """The latest `draw(model)`. After a step it is drawn by the thread that stepped, outside the render.
 
     Play must wait for its pictures. Solara starts a render again whenever another thread changes what it
@@ -39,31 +40,31 @@ def use_frame(model: Any, draw: Callable[[Any], Any]) -> Any:
 
 
 @solara.component
-def NetworkView(model: Any) -> None:
+def NetworkView(model: DiffusiveModel) -> None:
     """The network as it is now: width by weight, size by degree, colour by visits or state."""
     solara.Image(use_frame(model, frames.network), width="100%")
 
 
 @solara.component
-def TimePlot(model: Any) -> None:
+def TimePlot(model: DiffusiveModel) -> None:
     """Coverage, densities and the model's own reporters in time, each beside its prediction."""
     solara.Image(use_frame(model, frames.in_time), width="100%")
 
 
 @solara.component
-def DegreePlot(model: Any) -> None:
+def DegreePlot(model: DiffusiveModel) -> None:
     """First-passage times or densities by degree, beside HMF."""
     solara.Image(use_frame(model, frames.by_degree), width="100%")
 
 
 @solara.component
-def ErrorText(model: Any) -> None:
+def ErrorText(model: DiffusiveModel) -> None:
     """The present distance from the prediction, in words."""
     solara.Text(use_frame(model, frames.error_in_words), classes=["mw-error-text"])
 
 
 @solara.component
-def DataDownload(model: Any) -> None:
+def DataDownload(model: DiffusiveModel) -> None:
     """Buttons that download the collected data as CSV."""
 
     # The buttons outlive the model, or a click on one that is being replaced would be lost.

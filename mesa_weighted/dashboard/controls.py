@@ -7,10 +7,10 @@ import solara
 from ipyvuetify.extra import FileInput
 
 from .. import gallery
-from .desk import UPLOAD_LIMIT, Desk
+from .session import UPLOAD_LIMIT, Session
 
 _LABELS = {"lam": "λ", "rho0": "initial density"}
-Act = Callable[[Callable[[], None]], None]  # Does something to the desk, then redraws the page.
+Act = Callable[[Callable[[], None]], None]  # Does something to the session, then redraws the page.
 
 
 @solara.component
@@ -21,19 +21,19 @@ def Field(label: str, value: Any, on_value: Callable[[Any], None]) -> None:
 
 
 @solara.component
-def Controls(desk: Desk, act: Act, version: int) -> None:
-    """`version` rises with each change to the desk, which is what makes Solara draw this again."""
-    settings = desk.settings
+def Controls(session: Session, act: Act, version: int) -> None:
+    """`version` rises with each change to the session, which is what makes Solara draw this again."""
+    settings = session.settings
 
     def setter(name: str, convert: Callable[[Any], Any] = gallery.parse_value) -> Callable[[Any], None]:
-        return lambda value: act(lambda: desk.change(**{name: convert(value)}))
+        return lambda value: act(lambda: session.change(**{name: convert(value)}))
 
     def own_setter(name: str) -> Callable[[Any], None]:
-        return setter("own", lambda value: desk.settings.own | {name: gallery.parse_value(str(value))})
+        return setter("own", lambda value: session.settings.own | {name: gallery.parse_value(str(value))})
 
     with solara.Column(classes=["mw-controls"], gap="6px"):
         with solara.Div(classes=["mw-fields", "mw-two"]):
-            solara.Select("Model", list(desk.classes), settings.model, setter("model", str), dense=True)
+            solara.Select("Model", list(session.classes), settings.model, setter("model", str), dense=True)
             solara.Select(
                 "Scheduler",
                 ["quenched", "annealed", "rewiring"],
@@ -41,7 +41,7 @@ def Controls(desk: Desk, act: Act, version: int) -> None:
                 setter("scheduler", str),
                 dense=True,
             )
-        theta = desk.theta(settings)
+        theta = session.theta(settings)
         if settings.network is not None:
             solara.Checkbox(
                 label="Replace the weights by (k k')^θ",
@@ -55,16 +55,16 @@ def Controls(desk: Desk, act: Act, version: int) -> None:
             fields |= {"rewiring rate": "rate"} if settings.scheduler == "rewiring" else {}
             for label, name in fields.items():
                 Field(label, getattr(settings, name), setter(name)).key(name)
-            for name, value in desk.own_parameters().items():
+            for name, value in session.own_parameters().items():
                 if isinstance(value, bool):
                     solara.Checkbox(label=name, value=value, on_value=own_setter(name))
                 else:
                     Field(_LABELS.get(name, name), value, own_setter(name)).key(f"own {name}")
-            Field("time per step", desk.model.dt if settings.dt is None else settings.dt, setter("dt")).key(
-                "dt"
-            )
+            Field(
+                "time per step", session.model.dt if settings.dt is None else settings.dt, setter("dt")
+            ).key("dt")
             Field("seed", settings.seed, setter("seed", str)).key("seed")
-        Upload(desk, act, version)
+        Upload(session, act, version)
 
 
 @solara.component
@@ -105,12 +105,12 @@ def FileChooser(on_file: Callable[[dict[str, Any]], None]) -> Any:
 
 
 @solara.component
-def Upload(desk: Desk, act: Act, version: int) -> None:
+def Upload(session: Session, act: Act, version: int) -> None:
     options, set_options = solara.use_state({})
 
     def receive(file: dict[str, Any]) -> None:
         set_options({})
-        act(lambda: desk.upload(file["name"], file["size"], file["file_obj"].read))
+        act(lambda: session.upload(file["name"], file["size"], file["file_obj"].read))
 
     def option(name: str) -> Callable[[Any], None]:
         def choose(value: Any) -> None:
@@ -119,13 +119,13 @@ def Upload(desk: Desk, act: Act, version: int) -> None:
                 "directed": {"directed": True, "undirected": False}.get(chosen.get("directed"))
             }
             chosen["read"] = chosen.get("read", "").split()
-            act(lambda: desk.read_upload(**chosen))
+            act(lambda: session.read_upload(**chosen))
 
         return choose
 
     solara.Text(f"Your own network (up to {UPLOAD_LIMIT / 1e6:.0f} MB)", classes=["mw-caption"])
     FileChooser(receive)
-    if desk.has_upload:
+    if session.has_upload:
         with solara.Div(classes=["mw-fields", "mw-two"]):
             Field("columns", options.get("columns", ""), option("columns"))
             Field("weight", options.get("weight", ""), option("weight"))
@@ -140,10 +140,10 @@ def Upload(desk: Desk, act: Act, version: int) -> None:
             solara.Checkbox(
                 label="transpose", value=options.get("transpose", False), on_value=option("transpose")
             )
-    if desk.settings.network is not None:
+    if session.settings.network is not None:
         solara.Button(
             "Use a generated network",
             small=True,
             text=True,
-            on_click=lambda: act(lambda: desk.change(network=None)),
+            on_click=lambda: act(lambda: session.change(network=None)),
         )

@@ -26,17 +26,17 @@ class Layout:
 
 
 def layout(network: WeightedNetwork) -> Layout:
-    return network._cached("layout", lambda: _layout(network))
+    return network.core.cached("layout", lambda: _layout(network))
 
 
 def _layout(network: WeightedNetwork) -> Layout:
     shown = np.sort(np.argsort(-network.strengths, kind="stable")[:MOST_VERTICES])
     place = np.full(len(network), -1)
     place[shown] = np.arange(len(shown))
-    if network._coordinates is not None:
-        flip = -1 if network._origin.get("format") == "Pajek" else 1  # Its y axis points down.
-        return Layout(shown, place, network._coordinates[shown] * (1, flip), is_map=True)
-    ends = np.column_stack([place[network._arcs.sources()], place[network._arcs.targets]])
+    if network.core.coordinates is not None:
+        flip = -1 if network.core.origin.get("format") == "Pajek" else 1  # Its y axis points down.
+        return Layout(shown, place, network.core.coordinates[shown] * (1, flip), is_map=True)
+    ends = np.column_stack([place[network.core.arcs.sources()], place[network.core.arcs.targets]])
     ends = ends[(ends >= 0).all(axis=1)]
     return Layout(shown, place, _spring(len(shown), ends[:: 1 + len(ends) // 50_000].tobytes()), is_map=False)
 
@@ -61,6 +61,6 @@ def notable_traps(network: WeightedNetwork) -> list[list[int]]:
         except InputError:
             return []
         table = table[(table["escape_time"] >= _NOTABLE) & (table["share"] >= _BUSY)]
-        return [[network._vertex(label) for label in labels] for labels in table["labels"]]
+        return [[network.core.vertex(label) for label in labels] for labels in table["labels"]]
 
-    return network._cached("notable traps", find)
+    return network.core.cached("notable traps", find)

@@ -10,25 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..checks import style
-from ..simulation import RandomWalk
+from ..core import Run
+from ..networks import WeightedNetwork
+from ..schedulers import Schedule
 from .layout import MOST_EDGES, Layout, layout, notable_traps
 
 _EMPTY = "#DDDDDD"
 
 
-def draw(model: Any) -> Figure:
+def draw(run: Run) -> Figure:
     figure = Figure(figsize=(6.2, 6.5))
     axes = figure.add_axes((0.01, 0.135, 0.98, 0.785))
     axes.set_axis_off()
-    network, view = model.network, layout(model.network)
-    dropped = _edges(axes, model, view)
+    network, view, schedule = run.network, layout(run.network), run.process.schedule
+    dropped = _edges(axes, schedule, view)
     sizes = network.degrees[view.shown] / network.degrees.max()
     sizes = (10 + 130 * sizes) * np.clip(300 / len(view.shown), 0.35, 1.5)
-    key = (
-        _walk(axes, model, view, sizes)
-        if isinstance(model, RandomWalk)
-        else _states(axes, model, view, sizes)
-    )
+    picture = run.process.picture()
+    key = [] if picture.states is None else _states(axes, picture.states, picture.names, view, sizes)
+    if picture.visits is not None and picture.walkers is not None:
+        key += _visits(axes, picture.visits, picture.walkers, view, sizes)
+        key += _traps(axes, network, view, sizes) if run.process.system.frozen else []
     if len(view.shown) <= 30:
         for vertex, point in zip(view.shown, view.points):
             axes.annotate(
@@ -42,7 +44,7 @@ def draw(model: Any) -> Figure:
     if view.is_map:
         axes.set_aspect("equal", adjustable="datalim")
 
-    annealed = model._grid._partners.annealed
+    annealed = schedule.partners.annealed
     key.append(
         Line2D([], [], color=style.GREY, linewidth=2, label="drawn now" if annealed else "width: weight")
     )
@@ -64,21 +66,21 @@ def draw(model: Any) -> Figure:
         else f"{len(network):,} vertices"
     )
     part += f", and the {MOST_EDGES:,} heaviest edges among them" * dropped
-    figure.text(0.02, 0.965, style.literal(f"Network, {model.scheduler}"), fontsize=11, fontweight="bold")
+    figure.text(0.02, 0.965, style.literal(f"Network, {run.scheduler}"), fontsize=11, fontweight="bold")
     figure.text(0.02, 0.935, part, fontsize=9, color="#555555")
     return figure
 
 
-def _edges(axes: Axes, model: Any, view: Layout) -> bool:
+def _edges(axes: Axes, schedule: Schedule, view: Layout) -> bool:
     """Draw the present edges among the shown vertices. Return whether the lightest had to be left out."""
-    grid, offsets = model._grid, model.network._arcs.offsets
-    if len(view.shown) == len(model.network):
-        targets, weights = grid._partners.arcs(slice(0, None), grid._moment)
+    network, offsets = schedule.network, schedule.network.core.arcs.offsets
+    if len(view.shown) == len(network):
+        targets, weights = schedule.arcs()
     else:
-        rows = (grid._partners.arcs(slice(*offsets[v : v + 2].tolist()), grid._moment) for v in view.shown)
+        rows = (schedule.arcs(slice(*offsets[v : v + 2].tolist())) for v in view.shown)
         targets, weights = map(np.concatenate, zip(*rows))
-    one, other = np.repeat(np.arange(len(view.shown)), model.network.degrees[view.shown]), view.place[targets]
-    keep = np.flatnonzero(other >= 0 if grid._partners.annealed or model.network._two_way else other > one)
+    one, other = np.repeat(np.arange(len(view.shown)), network.degrees[view.shown]), view.place[targets]
+    keep = np.flatnonzero(other >= 0 if schedule.partners.annealed or network.core.two_way else other > one)
     heaviest = keep[np.argsort(weights[keep], kind="stable")[-MOST_EDGES:]]
     if len(heaviest):
         share = (
@@ -93,8 +95,10 @@ def _edges(axes: Axes, model: Any, view: Layout) -> bool:
     return len(keep) > len(heaviest)
 
 
-def _walk(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2D]:
-    visits = model._visits.arrivals()[view.shown]
+def _visits(
+    axes: Axes, visits: np.ndarray, walkers: np.ndarray, view: Layout, sizes: np.ndarray
+) -> list[Line2D]:
+    visits = visits[view.shown]
     seen = visits > 0
     axes.scatter(*view.points[~seen].T, s=sizes[~seen], color=_EMPTY, linewidths=0, zorder=2)
     scale = LogNorm(1, max(visits.max(), 10))
@@ -112,7 +116,7 @@ def _walk(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2
     bar.minorticks_off()
     axes.figure.text(0.285, 0.05, "colour: visits", ha="right", fontsize=9)
 
-    here = view.place[model._visits.ledger.positions]
+    here = view.place[walkers]
     here = np.unique(here[here >= 0])
     size = np.clip(1_500 / max(len(here), 1), 8, 50)
     axes.scatter(
@@ -124,9 +128,12 @@ def _walk(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2
         linewidths=0.6,
         zorder=5,
     )
-    key = [_dot("not visited", _EMPTY), _dot("walker", style.VERMILION, marker="^")]
-    if str(model.scheduler) == "quenched" and (groups := notable_traps(model.network)):
-        arcs = model.network._arcs
+    return [_dot("not visited", _EMPTY), _dot("walker", style.VERMILION, marker="^")]
+
+
+def _traps(axes: Axes, network: WeightedNetwork, view: Layout, sizes: np.ndarray) -> list[Line2D]:
+    if groups := notable_traps(network):
+        arcs = network.core.arcs
         inside = [
             view.place[[one, other]]
             for group in groups
@@ -141,13 +148,15 @@ def _walk(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2
         axes.scatter(
             *view.points[held].T, s=ring, facecolors="none", edgecolors=style.PURPLE, linewidths=2.2, zorder=4
         )
-        key.append(_dot("trap", "none", markeredgecolor=style.PURPLE, markeredgewidth=2))
-    return key
+        return [_dot("trap", "none", markeredgecolor=style.PURPLE, markeredgewidth=2)]
+    return []
 
 
-def _states(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Line2D]:
-    colours = [_EMPTY, *map(style.colour, range(len(model.states)))]
-    states = model._population.states[view.shown]
+def _states(
+    axes: Axes, states: np.ndarray, names: tuple[str, ...], view: Layout, sizes: np.ndarray
+) -> list[Line2D]:
+    colours = [_EMPTY, *map(style.colour, range(len(names)))]
+    states = states[view.shown]
     axes.scatter(
         *view.points.T,
         s=sizes,
@@ -156,7 +165,7 @@ def _states(axes: Axes, model: Any, view: Layout, sizes: np.ndarray) -> list[Lin
         linewidths=0.3,
         zorder=2,
     )
-    key = [_dot(name, colour) for name, colour in zip(["empty", *model.states[:12]], colours)]
+    key = [_dot(name, colour) for name, colour in zip(["empty", *names[:12]], colours)]
     return key if (states == 0).any() or len(key) == 2 else key[1:]
 
 

@@ -11,20 +11,20 @@ from mesa.visualization.utils import update_counter
 
 from .components import DataDownload, DegreePlot, ErrorText, NetworkView, TimePlot
 from .controls import Controls
-from .desk import Desk
+from .session import Session
 
 
 class Stage(mesa.Model):
-    """What SolaraViz steps and resets. It stands in for the desk's model, whose class can change."""
+    """What SolaraViz steps and resets. It stands in for the session's model, whose class can change."""
 
-    def __init__(self, desk: Desk, reset: bool = True) -> None:
+    def __init__(self, session: Session, reset: bool = True) -> None:
         super().__init__()
-        self.desk = desk
+        self.session = session
         if reset:
-            desk.change()
+            session.change()
 
     def step(self) -> None:
-        self.desk.step()
+        self.session.step()
 
 
 @solara.component
@@ -35,8 +35,8 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
         model: The model to start with: a class, a built-in name or a .py file.
         network: The network to start with, in place of a generated one.
     """
-    desk = solara.use_memo(lambda: Desk(model, network), [])
-    stage = solara.use_reactive(solara.use_memo(lambda: Stage(desk, reset=False), []))
+    session = solara.use_memo(lambda: Session(model, network), [])
+    stage = solara.use_reactive(solara.use_memo(lambda: Stage(session, reset=False), []))
     version = solara.use_reactive(0)
 
     def stop_playing() -> None:
@@ -48,21 +48,21 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
         change()
         version.value += 1
 
-    Board(desk, (version.value, stage.value))
+    Board(session, (version.value, stage.value))
     solara.Title("mesa-weighted")
     solara.Style(Path(__file__).with_name("page.css").read_text())
-    SolaraViz(stage, components=[], model_params={"desk": desk}, name="mesa-weighted", play_interval=51)
+    SolaraViz(stage, components=[], model_params={"session": session}, name="mesa-weighted", play_interval=51)
     with solara.Sidebar():
-        Controls(desk, act, version.value)
+        Controls(session, act, version.value)
 
 
 @solara.component
-def Board(desk: Desk, changed: Any) -> None:
+def Board(session: Session, changed: Any) -> None:
     update_counter.get()
-    model = desk.model
+    model = session.model
     with solara.Column(classes=["mw-board"], gap="2px"):
-        if desk.error:
-            solara.Error(desk.error, dense=True, classes=["mw-problem"])
+        if session.error:
+            solara.Error(session.error, dense=True, classes=["mw-problem"])
         ErrorText(model)
         with solara.Div(classes=["mw-pictures"]):
             NetworkView(model)
@@ -70,5 +70,7 @@ def Board(desk: Desk, changed: Any) -> None:
                 TimePlot(model)
                 DegreePlot(model)
         DataDownload(model)
-        if desk.settings.network is not None:
-            solara.Text(" ".join([f"{desk.settings.network_name}:", *desk.notes]), classes=["mw-caption"])
+        if session.settings.network is not None:
+            solara.Text(
+                " ".join([f"{session.settings.network_name}:", *session.notes]), classes=["mw-caption"]
+            )

@@ -8,8 +8,8 @@ from solara.__main__ import cli
 from solara.server import settings
 
 from ..base.errors import InputError
-from .desk import Desk
 from .page import Dashboard
+from .session import Session
 
 _start: dict[str, Any] = {}
 
@@ -27,7 +27,9 @@ def serve(model: Any, network: Any, host: str, port: int, browser: bool) -> None
         raise InputError(
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
         ) from None
-    Desk(model, network).step()  # Any mistake shows here and not in the browser, and the loops get compiled.
+    Session(
+        model, network
+    ).step()  # Any mistake shows here and not in the browser, and the loops get compiled.
     settings.theme.show_banner = False  # It would cover the foot of the page.
     _start.update(model=model, network=network)
     options = ["--host", host, "--port", str(port), "--open" if browser else "--no-open"]

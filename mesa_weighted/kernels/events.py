@@ -183,25 +183,3 @@ def _set_state(
         _update(rates, table, sites, other)
     _update(rates, table, sites, site)
     return end - start
-
-
-@hot
-def has_reacting_edge(
-    states: np.ndarray,
-    reacts: np.ndarray,
-    acts: np.ndarray,
-    offsets: np.ndarray,
-    targets: np.ndarray,
-    rates: np.ndarray,
-) -> bool:
-    """Whether some arc that can be taken joins two states with a rule.
-
-    reacts: [actor's state, partner's state] whether they have a rule; acts: [state] whether its row has any
-    offsets: [vertex + 1] where its arcs start; targets, rates: [arc] its far end and F[w]
-    """
-    for vertex in range(len(states)):
-        if acts[states[vertex]]:
-            for arc in range(offsets[vertex], offsets[vertex + 1]):
-                if reacts[states[vertex], states[targets[arc]]] and rates[arc] > 0 and targets[arc] != vertex:
-                    return True
-    return False

@@ -1,7 +1,7 @@
 """Weighted networks as immutable arrays: building, reading and grouping them by degree."""
 
 from .classes import DegreeClasses, Propagator, degree_classes, propagator
-from .network import WeightedNetwork
+from .network import WeightedNetwork, with_theta
 from .readers import read_network
 from .sources import as_network
 from .ucm import ucm
@@ -15,4 +15,5 @@ __all__ = [
     "propagator",
     "read_network",
     "ucm",
+    "with_theta",
 ]

@@ -57,13 +57,13 @@ def degree_classes(network: WeightedNetwork) -> DegreeClasses:
         degrees, of, sizes = np.unique(network.degrees, return_inverse=True, return_counts=True)
         return DegreeClasses(frozen(degrees), frozen(sizes), frozen(of.astype(np.int32)))
 
-    return network._cached("degree classes", build)
+    return network.core.cached("degree classes", build)
 
 
 def propagator(network: WeightedNetwork, correlations: str | None = None) -> Propagator:
     """P_w between degree classes: uncorrelated for a UCM network, otherwise measured."""
     if correlations is None:
-        correlations = "none" if network._uncorrelated else "measured"
+        correlations = "none" if network.core.uncorrelated else "measured"
     flows = {"none": _uncorrelated, "measured": _measured}
     one_of("correlations", correlations, flows)
 
@@ -75,37 +75,39 @@ def propagator(network: WeightedNetwork, correlations: str | None = None) -> Pro
         with np.errstate(over="ignore"):
             return Propagator(classes.of, classes.sizes, frozen(matrix), frozen(totals * scale))
 
-    return network._cached(("propagator", correlations), build)
+    return network.core.cached(("propagator", correlations), build)
 
 
 def vertex_propagator(network: WeightedNetwork) -> Propagator:
     """P(i → j): the propagator with one site for each vertex."""
 
     def build() -> Propagator:
-        size, arcs = len(network), network._arcs
+        size, arcs = len(network), network.core.arcs
         return Propagator(
             frozen(np.arange(size, dtype=np.int32)),
             frozen(np.ones(size, dtype=np.int64)),
-            arcs.matrix(network._probabilities()),
-            frozen(arcs.reduce(np.add, network._rates)),
+            arcs.matrix(network.core.probabilities()),
+            frozen(arcs.reduce(np.add, network.core.rates)),
         )
 
-    return network._cached("vertex propagator", build)
+    return network.core.cached("vertex propagator", build)
 
 
 def _measured(network: WeightedNetwork, classes: DegreeClasses) -> tuple[np.ndarray, np.ndarray]:
     """The mean F[w] from a vertex of each class to each class, as scaled rows and their scales."""
-    arcs, count = network._arcs, len(classes)
+    arcs, count = network.core.arcs, len(classes)
     scale = np.full(count, np.finfo(float).tiny)
-    np.maximum.at(scale, classes.of, arcs.reduce(np.maximum, network._rates))
+    np.maximum.at(scale, classes.of, arcs.reduce(np.maximum, network.core.rates))
     source = arcs.spread(classes.of)
-    sums = np.bincount(source * count + classes.of[arcs.targets], network._rates / scale[source], count**2)
+    sums = np.bincount(
+        source * count + classes.of[arcs.targets], network.core.rates / scale[source], count**2
+    )
     return sums.reshape(count, count) / classes.sizes[:, None], scale
 
 
 def _uncorrelated(network: WeightedNetwork, classes: DegreeClasses) -> tuple[np.ndarray, np.ndarray]:
     """As `_measured`, for the network's degrees wired at random."""
-    g, weights = network._g, network._arcs.weights
+    g, weights = network.core.g, network.core.arcs.weights
     if g is None and weights.min() == weights.max():
         g = np.full((len(classes),) * 2, weights[0])
     if g is None or network.directed:
@@ -113,7 +115,7 @@ def _uncorrelated(network: WeightedNetwork, classes: DegreeClasses) -> tuple[np.
             'correlations="none" needs an undirected network whose weights are a known function of the '
             'degrees. Use correlations="measured", or set the weights with network.reweighted(g).'
         )
-    rates = respond(network._response, g)
+    rates = respond(network.core.response, g)
     scale = np.maximum(rates.max(axis=1), np.finfo(float).tiny)
     stubs = classes.degrees * classes.sizes
     return rates / scale[:, None] * np.outer(classes.degrees, stubs / stubs.sum()), scale

@@ -10,21 +10,25 @@ from .network import WeightedNetwork
 
 def facts(network: WeightedNetwork) -> dict[str, Any]:
     """Counts, components and the fit w ∝ (k k')^θ. Edges and weight leave out self-loops."""
-    sources, targets, weights = network._arcs.sources(), network._arcs.targets, network._arcs.weights
+    sources, targets, weights = (
+        network.core.arcs.sources(),
+        network.core.arcs.targets,
+        network.core.arcs.weights,
+    )
     edges = sources != targets if network.directed else sources < targets
-    sizes = np.bincount(network._components)
+    sizes = np.bincount(network.core.components)
     products = network.degrees[sources[edges]] * network.degrees[targets[edges]]
     theta, explained = _power_law(products[products > 0], weights[edges][products > 0])
     return {
-        **network._origin,
+        **network.core.origin,
         "directed": network.directed,
         "vertices": len(network),
         "edges": int(edges.sum()),
-        "self_loops": network._loops,
+        "self_loops": network.core.loops,
         "total_weight": float(weights[edges].sum()),
         "components": len(sizes),
         "largest_component": int(sizes.max()),
-        "positions": network._coordinates is not None,
+        "positions": network.core.coordinates is not None,
         "theta": theta,
         "theta_r_squared": explained,
         "notes": list(network.notes),

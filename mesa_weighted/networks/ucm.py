@@ -12,7 +12,8 @@ from ..base import memory
 from ..base.errors import InputError, number, whole
 from ..base.seeds import Stream, as_seed, generator, kernel_streams
 from .arcs import Arcs
-from .network import WeightedNetwork
+from .core import NetworkCore
+from .network import WeightedNetwork, with_theta
 from .wiring import wire
 
 _DRAWS = 100  # Degree sequences tried before the parameters count as impossible.
@@ -55,7 +56,7 @@ def ucm(
     offsets = np.concatenate([[0], np.cumsum(degrees)])
     targets = wire(offsets, kernel_streams(random))
     unweighted = Arcs(offsets, targets, np.broadcast_to(1.0, targets.shape))
-    return WeightedNetwork(unweighted, range(n), directed=False, _uncorrelated=True)._with_theta(theta)
+    return with_theta(WeightedNetwork(NetworkCore(unweighted, range(n), False, uncorrelated=True)), theta)
 
 
 def draw_degrees(n: int, gamma: float, k_min: int, k_max: int, random: np.random.Generator) -> np.ndarray:

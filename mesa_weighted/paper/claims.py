@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..checks.wording import percent
+from ..base.text import percent
 from .studies import STRONG, Scale
 
 

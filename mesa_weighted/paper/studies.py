@@ -6,17 +6,19 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from threading import Event
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from ..base import threads
 from ..base.seeds import Stream, child_seed
 from ..checks.verdicts import Estimate
-from ..networks import WeightedNetwork, ucm
-from ..simulation import RandomWalk, threads
-from ..simulation.visits import pooled
-from ..simulation.work import SLICE
+from ..core import run_of
+from ..core.work import SLICE
+from ..networks import WeightedNetwork, ucm, with_theta
+from ..processes.visits import Visits, pooled
+from ..simulation import RandomWalk
 from ..theory import cavity, exact, hmf
 from ..theory.validity_range import error_curve, valid_range
 
@@ -39,6 +41,10 @@ FULL = Scale(n=10_000, sizes=(1_000, 10_000, 100_000), networks=10, walked=4, ho
 QUICK = Scale(n=1_000, sizes=(300, 1_000, 3_000), networks=4, walked=2, hops=4e7, coverage_hops=1e7)
 
 
+def _visits(walk: RandomWalk) -> Visits:
+    return cast(Visits, run_of(walk).process.arrivals)
+
+
 class Study:
     def __init__(self, scale: Scale, seed: int, progress: Callable[[str, float], None]) -> None:
         self.scale, self.seed, self._progress = scale, seed, progress
@@ -47,7 +53,7 @@ class Study:
         self._passages = cache(self._measure_passages)
 
     def _network(self, n: int, theta: float, index: int) -> WeightedNetwork:
-        return self._topology(n, index)._with_theta(theta)
+        return with_theta(self._topology(n, index), theta)
 
     def _each(self, title: str, work: Callable[..., Any], cases: Sequence[tuple]) -> list[Any]:
         """Do the cases on all cores. The compiled loops release the GIL, so threads are enough."""
@@ -67,7 +73,7 @@ class Study:
             self.seed, Stream.DYNAMICS, len(network), *(round(100 * (part + 10)) for part in key)
         )
         walk = RandomWalk(network=network, scheduler=scheduler, walkers=walkers, threads=1, rng=seed)
-        walk._retire, walk._recording = True, False
+        _visits(walk).retire, run_of(walk).recording = True, False
         return walk
 
     def _run(self, walk: RandomWalk, t: int, dt: int) -> None:
@@ -84,7 +90,7 @@ class Study:
         favour the lucky ones.
         """
         network = self._network(n, theta, index)
-        vertices = pd.DataFrame({"degree": network.degrees, "cavity": cavity._predict(network)})
+        vertices = pd.DataFrame({"degree": network.degrees, "cavity": cavity.predict(network)})
         vertices["hmf"], vertices["refined"] = (
             hmf.first_passage(network),
             hmf.first_passage(network, refined=True),
@@ -99,12 +105,12 @@ class Study:
             self._run(
                 walk, int(longest * (4 * _SAFE if feasible.all() else 1.5 * _SAFE)), int(longest / 4) + 1
             )
-            sums = walk._visits.by_walker(walk.t)
+            sums = _visits(walk).by_walker(walk.t)
             keep = feasible & (sums.found == sums.targets).all(axis=0)
             table["simulated"], table["simulated_se"] = np.where(
                 keep, pooled(sums.times, sums.targets), np.nan
             )
-            walk._release()
+            run_of(walk).release()
         return table.reset_index().assign(n=n, theta=theta, network=index)
 
     def _gather(self, title: str, settings: Sequence[tuple[int, float]]) -> pd.DataFrame:
@@ -170,7 +176,7 @@ class Study:
         times, estimates = np.unique(np.geomspace(end / 3e4, end, 46).astype(int).clip(1)), []
         for t in times.tolist():
             self._run(walk, t, t)
-            estimates.append(Estimate.of(1 - walk._visits.ledger.found / n))
+            estimates.append(Estimate.of(1 - _visits(walk).found / n))
         columns = {
             "n": n,
             "theta": theta,
@@ -202,7 +208,7 @@ class Study:
         for done, theta in enumerate(thetas):
             self._progress("Figure 4", done / len(thetas))
             network = self._network(self.scale.n, theta, 0)
-            times = {"hmf": hmf.first_passage(network), "cavity": cavity._predict(network)}
+            times = {"hmf": hmf.first_passage(network), "cavity": cavity.predict(network)}
             truth = exact.first_passage(network)
             vertices[theta] = pd.DataFrame({"degree": network.degrees, "exact": truth, **times})
             for theory, predicted in times.items():

@@ -2,5 +2,6 @@
 
 from .catalog import Annealed, Quenched, Rewiring, Scheduler, as_scheduler
 from .partners import Partners
+from .schedule import Schedule
 
-__all__ = ["Annealed", "Partners", "Quenched", "Rewiring", "Scheduler", "as_scheduler"]
+__all__ = ["Annealed", "Partners", "Quenched", "Rewiring", "Schedule", "Scheduler", "as_scheduler"]

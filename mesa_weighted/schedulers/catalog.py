@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import singledispatch
 from random import Random
 from typing import Any
 
@@ -25,13 +26,6 @@ class Scheduler:
         """Return the label of a partner for `vertex`, using only `random` for chance."""
         raise NotImplementedError
 
-    def _bind(
-        self, network: WeightedNetwork, classes: Propagator, stream: np.ndarray, previous: Partners | None
-    ) -> Partners:
-        if type(self).choose is Scheduler.choose:
-            raise InputError(f"{self} has no choose(network, vertex, random) method. Write one.")
-        return CustomPartners(Partners(network), self.choose)
-
     def __str__(self) -> str:
         return type(self).__name__.lower()
 
@@ -50,14 +44,7 @@ class Quenched(Scheduler):
     """The edges are frozen: i picks its neighbour j with probability F[w_ij] / Σ_r F[w_ir]."""
 
     def choose(self, network: WeightedNetwork, vertex: Hashable, random: Random) -> Hashable:
-        return network._cached("quenched", lambda: Partners(network)).choose(vertex, random)
-
-    def _bind(
-        self, network: WeightedNetwork, classes: Propagator, stream: np.ndarray, previous: Partners | None
-    ) -> Partners:
-        if type(self).choose is not Quenched.choose:
-            return super()._bind(network, classes, stream, previous)
-        return Partners(network)
+        return network.core.cached("quenched", lambda: Partners(network)).choose(vertex, random)
 
 
 class Annealed(Scheduler):
@@ -67,14 +54,8 @@ class Annealed(Scheduler):
     """
 
     def choose(self, network: WeightedNetwork, vertex: Hashable, random: Random) -> Hashable:
-        partners = network._cached("annealed", lambda: AnnealedPartners(network, propagator(network)))
+        partners = network.core.cached("annealed", lambda: AnnealedPartners(network, propagator(network)))
         return partners.choose(vertex, random)
-
-    def _bind(
-        self, network: WeightedNetwork, classes: Propagator, stream: np.ndarray, previous: Partners | None
-    ) -> Partners:
-        partners = AnnealedPartners(network, classes)
-        return partners if type(self).choose is Annealed.choose else CustomPartners(partners, self.choose)
 
 
 @dataclass(frozen=True)
@@ -94,16 +75,40 @@ class Rewiring(Scheduler):
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", number("The rewiring rate", self.rate, 0))
 
-    def _bind(
-        self, network: WeightedNetwork, classes: Propagator, stream: np.ndarray, previous: Partners | None
-    ) -> Partners:
-        if type(self).choose is not Scheduler.choose:
-            raise InputError("A subclass of Rewiring cannot have its own choose. Subclass Quenched instead.")
-        wires = previous.wires if previous and previous.wires else wiring(network, stream)
-        return RewiredPartners(network, self.rate, wires)
-
     def __str__(self) -> str:
         return f"rewiring:{self.rate!r}".removesuffix(".0")
+
+
+@singledispatch
+def bind(scheduler: Scheduler, network: WeightedNetwork, *context: Any) -> Partners:
+    """A scheduler's `Partners` for one run. A new scheduler registers its own function here.
+
+    The context is P_w, the run's random stream for the edges, and its previous partners or None.
+    """
+    if type(scheduler).choose is Scheduler.choose:
+        raise InputError(f"{scheduler} has no choose(network, vertex, random) method. Write one.")
+    plain = type(scheduler).choose is Quenched.choose
+    return Partners(network) if plain else CustomPartners(Partners(network), scheduler.choose)
+
+
+@bind.register(Annealed)
+def _annealed(scheduler: Annealed, network: WeightedNetwork, classes: Propagator, *_: Any) -> Partners:
+    partners, plain = AnnealedPartners(network, classes), type(scheduler).choose is Annealed.choose
+    return partners if plain else CustomPartners(partners, scheduler.choose)
+
+
+@bind.register(Rewiring)
+def _rewiring(
+    scheduler: Rewiring,
+    network: WeightedNetwork,
+    _: Propagator,
+    stream: np.ndarray,
+    previous: Partners | None,
+) -> Partners:
+    if type(scheduler).choose is not Scheduler.choose:
+        raise InputError("A subclass of Rewiring cannot have its own choose. Subclass Quenched instead.")
+    wires = previous.wires if previous and previous.wires else wiring(network, stream)
+    return RewiredPartners(network, scheduler.rate, wires)
 
 
 def as_scheduler(value: Any) -> Scheduler:

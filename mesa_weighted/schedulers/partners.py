@@ -12,19 +12,26 @@ from ..base.random import INCREMENT
 from ..networks import Propagator, WeightedNetwork
 from ..networks.arcs import Arcs
 from ..networks.classes import vertex_propagator
-from . import alias, rewiring
+from . import alias, meeting, rewiring
 from .alias import Table
 from .rewiring import Wiring
 
 
 class Partners:
-    """Draws on frozen edges. The subclasses change what their names say."""
+    """Who can meet whom now. This class draws on frozen edges.
 
-    table: Table | None  # None where only Python can draw.
-    wires: Wiring | None = None
-    swap_rate = 0.0  # Swap attempts per unit time, on the whole network.
-    annealed = False
-    edges_change = False
+    A subclass must build the `table` that the kernels read, or else set it to None and override `choose`.
+    It must state the attributes below that differ, and override `sites`, `arcs` and `can_meet` to match its
+    draws. If its edges change in time, it may override `advance`.
+    """
+
+    table: Table | None
+    wires: Wiring | None = None  # The edges, if they are the run's own copy.
+    swap_rate = 0.0  # Swap attempts per unit time, on the whole network: the next comes at random.
+    frozen = True  # Whether draws follow edges that stay put.
+    follows_classes = False  # Whether draws follow P_w, as HMF assumes.
+    annealed = False  # Whether `sites` are degree classes, and `arcs` are draws.
+    edges_change = False  # Whether `arcs` can differ from one moment to the next.
 
     def __init__(self, network: WeightedNetwork) -> None:
         self.network = network
@@ -32,9 +39,9 @@ class Partners:
         self.table = self._build_table()
 
     def _build_table(self) -> Table | None:
-        offsets, targets, _ = self.network._arcs
-        return self.network._cached(
-            "alias", lambda: alias.vertex_table(offsets, targets, self.network._rates)
+        offsets, targets, _ = self.network.core.arcs
+        return self.network.core.cached(
+            "alias", lambda: alias.vertex_table(offsets, targets, self.network.core.rates)
         )
 
     @property
@@ -47,7 +54,7 @@ class Partners:
         try:
             row = self._rows[label]
         except KeyError:
-            vertex = self.network._vertex(label)
+            vertex = self.network.core.vertex(label)
             row = self._rows[label] = self._row(vertex, self.network.labels) or [(0.0, label, label)]
         position = random.random() * len(row)
         threshold, near, far = row[int(position)]
@@ -74,12 +81,19 @@ class Partners:
 
     def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
         """The present targets and weights of a range of arcs. `moment` seeds those of an annealed network."""
-        arcs = self.wires or self.network._arcs
+        arcs = self.wires or self.network.core.arcs
         return arcs.targets[rows], arcs.weights[rows]
+
+    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
+        """Whether some vertex can ever pick another such that `reacts[its state, the other's]`."""
+        core, wires = self.network.core, self.wires
+        arcs = (wires.offsets, wires.targets, wires.rates) if wires else (*core.arcs[:2], core.rates)
+        return meeting.along_arcs(states, reacts, reacts.any(axis=1), *arcs)
 
 
 class AnnealedPartners(Partners):
-    annealed = edges_change = True
+    annealed = edges_change = follows_classes = True
+    frozen = False
 
     def __init__(self, network: WeightedNetwork, classes: Propagator) -> None:
         self._classes = classes
@@ -88,7 +102,7 @@ class AnnealedPartners(Partners):
         super().__init__(network)
 
     def _build_table(self) -> Table:
-        return self.network._cached(("alias", self._classes), lambda: alias.class_table(self._classes))
+        return self.network.core.cached(("alias", self._classes), lambda: alias.class_table(self._classes))
 
     @property
     def sites(self) -> Propagator:
@@ -111,11 +125,14 @@ class AnnealedPartners(Partners):
 
     def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
         """One draw for each arc, the same whichever range it is asked in. The weights are in the draws."""
-        sources = self.network._cached("sources", self.network._arcs.sources)[rows]
+        sources = self.network.core.cached("sources", self.network.core.arcs.sources)[rows]
         drawn = np.empty_like(sources)
-        position = 2 * (moment * len(self.network._arcs.targets) + rows.start)  # A draw takes two words.
+        position = 2 * (moment * len(self.network.core.arcs.targets) + rows.start)  # A draw takes two words.
         _draw_all(self.table, sources, drawn, np.array([position * int(INCREMENT) % 2**64], dtype=np.uint64))
         return drawn, np.ones(len(drawn))
+
+    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
+        return meeting.between_sites(states, reacts, self.sites.site, self.sites.matrix > 0)
 
 
 class RewiredPartners(Partners):
@@ -125,6 +142,7 @@ class RewiredPartners(Partners):
 
     def __init__(self, network: WeightedNetwork, rate: float, wires: Wiring) -> None:
         self.wires, self.swap_rate = wires, rate * network.n_edges
+        self.frozen = rate == 0
         super().__init__(network)
 
     def _build_table(self) -> Table:
@@ -140,7 +158,7 @@ class RewiredPartners(Partners):
         return Propagator(frozen.site, frozen.sizes, matrix, strengths)
 
     def choose(self, label: Hashable, random: Random) -> Hashable:
-        vertex = self.network._vertex(label)
+        vertex = self.network.core.vertex(label)
         if self.wires.stale[vertex]:
             rewiring.refresh(self.wires, self.table.entries, vertex)
         self._rows.clear()
@@ -149,9 +167,19 @@ class RewiredPartners(Partners):
     def advance(self, duration: float) -> None:
         rewiring.rewire(self.wires, self.swap_rate * duration)
 
+    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
+        if self.frozen:
+            return super().can_meet(states, reacts)
+        # In time, any vertex with an arc out may point to any with an arc in.
+        core = self.network.core
+        kinds = core.cached("ends", lambda: meeting.ends(core.arcs))
+        return meeting.between_sites(states, reacts, kinds, np.outer([0, 1, 0, 1], [0, 0, 1, 1]) > 0)
+
 
 class CustomPartners(Partners):
     """Draws made by a user's `Scheduler.choose`. The edges on show are those of the class it extends."""
+
+    frozen = False
 
     def __init__(
         self, base: Partners, choose: Callable[[WeightedNetwork, Hashable, Random], Hashable]
@@ -170,8 +198,11 @@ class CustomPartners(Partners):
     def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
         return self._base.arcs(rows, moment)
 
+    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
+        return True  # It may join any two vertices.
+
     def choose(self, label: Hashable, random: Random) -> Hashable:
-        return self.network.labels[self.network._vertex(self._choose(self.network, label, random))]
+        return self.network.labels[self.network.core.vertex(self._choose(self.network, label, random))]
 
 
 @hot

@@ -36,18 +36,18 @@ class Wiring(NamedTuple):
 
 def wiring(network: WeightedNetwork, stream: np.ndarray) -> Wiring:
     """A private copy of the network's edges."""
-    offsets, targets, weights = (array.copy() for array in network._arcs)
-    g = np.empty((0, 0)) if network._g is None else network._g
+    offsets, targets, weights = (array.copy() for array in network.core.arcs)
+    g = np.empty((0, 0)) if network.core.g is None else network.core.g
     return Wiring(
         offsets,
-        network._arcs.sources(),
+        network.core.arcs.sources(),
         targets,
         np.empty(0, dtype=np.int32) if network.directed else find_twins(offsets, targets),
         weights,
-        network._rates.copy(),
+        network.core.rates.copy(),
         degree_classes(network).of.copy(),
         g.copy(),
-        respond(network._response, g).copy() if g.size else g.copy(),
+        respond(network.core.response, g).copy() if g.size else g.copy(),
         np.zeros(len(network), dtype=np.bool_),
         *scratch(offsets),
         stream,

@@ -3,9 +3,11 @@
 from .agents import Particle, Walker
 from .contact_process import ContactProcess
 from .grid import WeightedNetworkGrid
-from .model import DiffusiveModel
+from .model import DiffusiveModel, process_type
 from .random_walk import RandomWalk
 from .reaction_model import ReactionModel
+
+standard_models = RandomWalk, ContactProcess  # What is checked on a network if no model is named.
 
 __all__ = [
     "ContactProcess",
@@ -15,4 +17,6 @@ __all__ = [
     "ReactionModel",
     "Walker",
     "WeightedNetworkGrid",
+    "process_type",
+    "standard_models",
 ]

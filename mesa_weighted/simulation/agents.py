@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 from ..base.errors import InputError
+from ..core import run_of
 from .mesa_base import Agent
 
 
@@ -36,7 +37,7 @@ class Walker(Resident):
 
     def step(self) -> None:
         """Hop to the vertex that the scheduler chooses."""
-        grid = self.model._grid
+        grid = self.model.grid
         grid.move_agent(self, grid.choose_neighbor(self._pos))
 
     def remove(self) -> None:
@@ -56,29 +57,33 @@ class Particle(Resident):
     The model creates each particle as `agent_class(model, state)`. It calls `step` at random moments, at
     the total rate of the rules whose actor is the particle's state; at rate 1 if a subclass's state has no
     such rule. A particle that hops stays the same object in the agent engine.
+
+    A `step` of your own may act where no rule does, so the model then ends by itself only when no particle
+    is left. To end it sooner, set `model.running = False`.
     """
 
     _state = 0
 
     def __init__(self, model: Any, state: str) -> None:
-        self._state = model._occupied_state(state)
+        self._mw_home = cast(Any, run_of(model).driver)
+        self._state = self._mw_home.occupied_state(state)
         super().__init__(model)
 
     @property
     def state(self) -> str:
         """The particle's state. Assigning to it takes effect at once."""
-        return self.model._rules.states[self._state]
+        return self._mw_home.process.rules.states[self._state]
 
     @state.setter
     def state(self, name: str) -> None:
-        self._state = self.model._occupied_state(name)
+        self._state = self._mw_home.occupied_state(name)
         if self._pos is not None:
-            self.model._particles.restate(self)
+            self._mw_home.show(self.model.network.core.vertices[self._pos], self._state)
 
     def step(self) -> None:
         """Try one of the rules for this state, chosen in proportion to its rate."""
         if self._pos is not None:
-            self.model._particles.attempt(self.model.network._vertices[self._pos])
+            self._mw_home.attempt(self.model.network.core.vertices[self._pos])
 
     def remove(self) -> None:
         """Leave the vertex empty, and leave the model."""

@@ -1,33 +1,52 @@
-"""A Mesa DataCollector that asks the model for a whole row at once."""
+"""A Mesa DataCollector that asks the run for a whole row at once."""
 
+import contextlib
+import copy
+import math
 from collections.abc import Mapping
 from functools import partial
+from numbers import Number
 from typing import Any
 
-from .mesa_base import DataCollector
+from ..core import Run, run_of
+from .mesa_base import DataCollector, Model
 
 TABLE = "by_degree"
 
 
 class Collector(DataCollector):
-    def __init__(self, model: Any, agent_reporters: Mapping[str, Any] | None, tables: bool) -> None:
+    def __init__(self, run: Run, agent_reporters: Mapping[str, Any] | None, tables: bool) -> None:
         self._row: dict[str, Any] = {}
         super().__init__(
-            model_reporters={name: partial(_cell, self._row, name) for name in model._row()},
+            model_reporters={name: partial(_cell, self._row, name) for name in run.row()},
             agent_reporters=agent_reporters,
-            tables={TABLE: ["t", "degree", *model._degree_columns()]} if tables else None,
+            tables={TABLE: ["t", "degree", *run.by_degree()]} if tables else None,
         )
 
-    def collect(self, model: Any) -> None:
-        self._row.update(model._row())
+    def collect(self, model: Model) -> None:
+        run = run_of(model)
+        self._row.clear()
+        self._row.update(run.row())
         super().collect(model)
         if TABLE in self.tables:
-            table, degrees = self.tables[TABLE], model._classes.degrees.tolist()
-            table["t"].extend([model.t] * len(degrees))
-            table["degree"].extend(degrees)
-            for name, values in model._degree_columns().items():
-                table[name].extend(values.tolist())
+            degrees = run.process.classes.degrees.tolist()
+            columns = {name: values.tolist() for name, values in run.by_degree().items()}
+            columns |= {"t": [model.t] * len(degrees), "degree": degrees}
+            for name, column in self.tables[TABLE].items():
+                column.extend(columns.get(name, [math.nan] * len(degrees)))
+
+    def _record_agents(self, model: Model) -> list[tuple]:
+        # Mesa keeps a reference, so later steps would rewrite the record of a list.
+        shared = {id(thing): thing for thing in (model, model.grid, model.network, *model.agents)}
+        return [tuple(_as_now(value, shared) for value in row) for row in super()._record_agents(model)]
 
 
-def _cell(row: dict[str, Any], name: str, model: Any) -> Any:
-    return row[name]
+def _cell(row: dict[str, Any], name: str, model: Model | None = None) -> Any:
+    return row.get(name, math.nan)
+
+
+def _as_now(value: Any, shared: dict[int, Any]) -> Any:
+    if not isinstance(value, Number | str | None):
+        with contextlib.suppress(TypeError):  # Such as a generator, which cannot be copied.
+            return copy.deepcopy(value, shared)
+    return value

@@ -25,14 +25,11 @@ class ContactProcess(ReactionModel):
             if lam is not None:
                 raise InputError("lam and p both set the rate, as lam = (1 - p) / p. Give only one of them.")
             lam = (1 - number("p", p, 0, 1)) / positive("p", p)
-        self._lam = 2.0 if lam is None else number("lam", lam, 0)
-        rules = {"A -> 0": 1.0, "A + 0 -> A + A": self._lam}
+        lam = self._mw_spec.resolved["lam"] = 2.0 if lam is None else number("lam", lam, 0)
+        rules = {"A -> 0": 1.0, "A + 0 -> A + A": lam}
         super().__init__(rules=rules, initial={"A": number("rho0", rho0, 0, 1)}, **kwargs)
 
     @property
     def lam(self) -> float:
         """λ, the rate at which a particle tries to reproduce."""
-        return self._lam
-
-    def _resolved(self) -> dict[str, Any]:
-        return {"lam": self._lam, **super()._resolved()}
+        return self._mw_spec.resolved["lam"]

@@ -2,16 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from random import Random
 from typing import Any, NoReturn, Protocol
 
 import networkx as nx
-import numpy as np
 
 from ..base.errors import InputError, number
-from ..base.seeds import Stream, as_seed, child_seed, generator, kernel_streams
-from ..networks import Propagator, as_network, propagator
-from ..schedulers import Partners, Scheduler, as_scheduler
+from ..base.seeds import as_seed
+from ..networks import as_network
+from ..schedulers import Partners, Schedule, Scheduler, as_scheduler
 from .agents import Resident
 from .mesa_base import Agent, NetworkGrid
 
@@ -44,34 +42,23 @@ class WeightedNetworkGrid(NetworkGrid):
         correlations: str | None = None,
         rng: Any = None,
     ) -> None:
-        seed = as_seed(rng)
-        self._network = as_network(network)
-        self._classes: Propagator = propagator(self._network, correlations)
-        self._random, self._swap_stream = Random(), np.empty(1, dtype=np.uint64)
-        self._reseed(seed)
+        self._attach(Schedule(as_network(network), as_scheduler(scheduler), correlations, as_seed(rng)))
+
+    def _attach(self, schedule: Schedule) -> None:
+        self._schedule, self._network = schedule, schedule.network
         self._cells: defaultdict[Hashable, list[Agent]] = defaultdict(list)
         self._graph: nx.Graph | None = None
-        self._graph_moment = -1
+        self._drawn: tuple[Partners, int] | None = None  # What the graph shows.
         self._watcher: Watcher | None = None
-        self._use(as_scheduler(scheduler), None)
-
-    def _reseed(self, seed: int) -> None:
-        self._random.seed(child_seed(seed, Stream.DYNAMICS, 1))
-        self._swap_stream[:] = kernel_streams(generator(seed, Stream.REWIRING))
-        self._moment = child_seed(seed, Stream.REWIRING, 1)  # Rises whenever the edges may have changed.
-
-    def _use(self, scheduler: Scheduler, previous: Partners | None) -> None:
-        self._partners = scheduler._bind(self._network, self._classes, self._swap_stream, previous)
-        self._scheduler, self._graph_moment = scheduler, -1
 
     def choose_neighbor(self, node_id: Hashable) -> Hashable:
         """Draw a partner for a vertex through the scheduler. A vertex without edges gets itself."""
-        return self._partners.choose(node_id, self._random)
+        return self._schedule.partners.choose(node_id, self._schedule.random)
 
     def advance(self, duration: float = 1.0) -> None:
         """Let time pass: a rewiring scheduler swaps edges, and an annealed one redraws them."""
-        self._partners.advance(number("duration", duration, 0))
-        self._moment += 1
+        self._schedule.partners.advance(number("duration", duration, 0))
+        self._schedule.moment += 1
 
     def get_neighborhood(self, node_id: Hashable, include_center: bool = False, radius: int = 1) -> list[Any]:
         """The labels of the present neighbours.
@@ -79,12 +66,12 @@ class WeightedNetworkGrid(NetworkGrid):
         On an annealed network a vertex of degree k has k independent draws, redrawn at every step. They may
         repeat, and may include the vertex itself.
         """
-        vertex = self._network._vertex(node_id)
+        vertex = self._network.core.vertex(node_id)
         if radius != 1:
             return super().get_neighborhood(node_id, include_center, radius)
-        rows = slice(*self._network._arcs.offsets[vertex : vertex + 2].tolist())
+        rows = slice(*self._network.core.arcs.offsets[vertex : vertex + 2].tolist())
         labels = self._network.labels
-        neighbors = [labels[target] for target in self._partners.arcs(rows, self._moment)[0].tolist()]
+        neighbors = [labels[target] for target in self._schedule.arcs(rows)[0].tolist()]
         return [*neighbors, node_id] if include_center else neighbors
 
     def place_agent(self, agent: Agent, node_id: Hashable) -> None:
@@ -94,16 +81,15 @@ class WeightedNetworkGrid(NetworkGrid):
     def move_agent(self, agent: Agent, node_id: Hashable) -> None:
         """Move an agent to a vertex."""
         if node_id not in self._cells:
-            self._network._vertex(node_id)
-        ours = isinstance(agent, Resident)
-        old = agent._pos if ours else agent.pos
+            self._network.core.vertex(node_id)
+        old = agent.pos
         if self._watcher is not None:
             self._watcher.moving(agent, old, node_id)
         if old is not None:
             self._cells[old].remove(agent)
         self._cells[node_id].append(agent)
-        if ours:
-            agent._pos = node_id
+        if isinstance(agent, Resident):
+            agent._pos = node_id  # noqa: SLF001 (Assigning `pos` would call this method again.)
         else:
             agent.pos = node_id
 
@@ -118,7 +104,7 @@ class WeightedNetworkGrid(NetworkGrid):
 
     def is_cell_empty(self, node_id: Hashable) -> bool:
         """Whether no agent is on a vertex."""
-        self._network._vertex(node_id)
+        self._network.core.vertex(node_id)
         return not self._cells.get(node_id)
 
     def iter_cell_list_contents(self, cell_list: Iterable[Hashable]) -> Iterator[Agent]:
@@ -132,29 +118,40 @@ class WeightedNetworkGrid(NetworkGrid):
     @property
     def G(self) -> nx.Graph:
         """The present edges as a NetworkX graph. Each node's "agent" attribute lists the agents on it."""
-        moment = self._moment if self._partners.edges_change else 0
-        if self._graph is None or self._graph_moment != moment:
-            self._graph, self._graph_moment = self._draw_graph(), moment
+        now = self._schedule.partners, self._schedule.moment if self._schedule.partners.edges_change else 0
+        if self._graph is None or self._drawn != now:
+            self._graph, self._drawn = self._draw_graph(), now
         return self._graph
 
     def _draw_graph(self) -> nx.Graph:
         network, labels = self._network, self._network.labels
-        graph = nx.DiGraph() if self._partners.annealed or network._two_way else nx.Graph()
+        graph = nx.DiGraph() if self._schedule.partners.annealed or network.core.two_way else nx.Graph()
         if self._graph is None:
             graph.add_nodes_from((label, {"agent": self._cells[label]}) for label in labels)
         else:  # Keep whatever the user has noted on the nodes.
             graph.add_nodes_from(self._graph.nodes(data=True))
-        targets, weights = self._partners.arcs(slice(0, None), self._moment)
-        back = graph._pred if graph.is_directed() else None
-        for i, j, weight in zip(network._arcs.sources().tolist(), targets.tolist(), weights.tolist()):
-            row = graph._adj[labels[i]]
+        targets, weights = self._schedule.arcs()
+        # NetworkX's public ways to add an edge copy its attributes into a plain dict.
+        back = graph._pred if graph.is_directed() else None  # noqa: SLF001
+        for i, j, weight in zip(network.core.arcs.sources().tolist(), targets.tolist(), weights.tolist()):
+            row = graph._adj[labels[i]]  # noqa: SLF001
             row[labels[j]] = data = _FixedEdge(weight=weight + row.get(labels[j], {}).get("weight", 0))
             if back is not None:
                 back[labels[j]][labels[i]] = data
         return nx.freeze(graph)
 
     def __repr__(self) -> str:
-        return f"<WeightedNetworkGrid: {len(self._network):,} vertices, {self._scheduler}>"
+        return f"<WeightedNetworkGrid: {len(self._network):,} vertices, {self._schedule.scheduler}>"
+
+
+class ModelGrid(WeightedNetworkGrid):
+    """The grid of a built-in model, which shares its schedule with the process."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._attach(schedule)
+
+    def watch(self, watcher: Watcher) -> None:
+        self._watcher = watcher
 
 
 class _FixedEdge(dict):

@@ -19,7 +19,7 @@ class Model(mesa.Model):
         super().__init__(rng=child_seed(seed, Stream.MESA))
         self._last_agent_id = 0
 
-    def _reseed(self, seed: int) -> None:
+    def _mw_reseed(self, seed: int) -> None:
         super().reset_rng(child_seed(seed, Stream.MESA))
         self.random.seed(child_seed(seed, Stream.MESA))
 
@@ -34,7 +34,7 @@ class Model(mesa.Model):
         try:
             super()._do_step()
         except BaseException:
-            self._default_schedule._schedule_next(self.time + 1)
+            self._default_schedule._schedule_next(self.time + 1)  # noqa: SLF001
             raise
 
     def _wrapped_step(self, *args: Any, **kwargs: Any) -> None:

@@ -1,37 +1,119 @@
 """The Particle agents of a reaction model, kept in agreement with the states of the vertices."""
 
-from __future__ import annotations
-
+import math
+import warnings
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.interrupts import DeferredInterrupt
+from ..core import run_of
+from ..core.work import AGENT_COST
+from ..processes import Reactions
 from ..rules import EMPTY, Rule
+from .agent_reactions import AgentReactions
 from .agents import Particle
 from .mesa_base import Agent
+from .residents import Residents
 
-if TYPE_CHECKING:
-    from .reaction_model import ReactionModel
+_PATIENCE = 20  # The time without a change, and with no rule left to fire, after which a run seems stuck.
 
 
-class Particles:
-    """Watches the grid, so that every change to a particle reaches the model; applies rules to agents."""
+class Particles(Residents):
+    """Watches the grid, so that every change to a particle reaches the process; applies rules to agents."""
 
-    def __init__(self, model: ReactionModel) -> None:
-        self._model, self._grid, self._network = model, model._grid, model.network
+    process_type, standard = Reactions, Particle
+    process: Reactions
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self._network = self.process.network
         self.at: dict[int, Particle] = {}
-        self._shown = np.zeros_like(model._population.states)  # The states that the agents show.
-        self._rules: list[list[tuple[Rule, bool]]] = [[] for _ in model._rules.states]
-        for rule in model._rules.active:
+        self._shown = np.zeros_like(self.process.population.states)  # The states that the agents show.
+        self._rules: list[list[tuple[Rule, bool]]] = [[] for _ in self.process.rules.states]
+        for rule in self.process.rules.active:
             self._rules[rule.actor].append((rule, rule.is_hop))
-        self._grid._watcher = self
+        self._stepper: AgentReactions | None = None
+        self._warned = False
+
+    def admit(self, kind: type[Agent]) -> None:
+        super().admit(kind)
+        self.process.open_ended |= kind.step is not Particle.step
+
+    def register(self, agent: Agent) -> None:
+        super().register(agent)
+        self.process.attended = bool(self.guests)
+
+    def deregister(self, agent: Agent) -> None:
+        super().deregister(agent)
+        self.process.attended = bool(self.guests)
+
+    def _populate(self) -> None:
+        self.grid.watch(self)
+        self._catch_up()
+
+    def prepare(self) -> None:
+        if self.engine == "agents":
+            self.ensure()
+        self.process.follow_edits()
+        if self.count < len(self.at) + len(self.guests):
+            raise InputError("A particle was taken out of model.agents. Put it back, and call its remove().")
+
+    @property
+    def stepper(self) -> AgentReactions:
+        process, old = self.process, self._stepper
+        if not (old and old.partners is process.schedule.partners and old.open_ended == process.open_ended):
+            self._stepper = old = AgentReactions(process, self.model.random, self._act)
+        return old
+
+    def _act(self, vertex: int) -> None:
+        if (particle := self.at.get(vertex)) is not None:
+            particle.step()
+        else:
+            self.attempt(vertex)
+
+    def advance(self, end: float, work: float, interrupt: DeferredInterrupt) -> bool:
+        process = self.process
+        if self.engine == "compiled":
+            self._stepper = None
+            return process.advance(end, work)
+        self.stepper.interrupt = interrupt
+        ended = process.advance(
+            min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper
+        )
+        if self.guests and not process.ended and process.t == math.floor(process.t):
+            for guest in self.model.random.sample(self.guests, len(self.guests)):
+                guest.step()
+            process.work += AGENT_COST * len(self.guests)
+        return ended
+
+    def settle(self) -> None:
+        process = self.process
+        if self.populated:
+            self._catch_up()
+        if process.look_for_end() or not process.open_ended or self._warned:
+            return
+        idle = process.t - process.last_change >= _PATIENCE and not run_of(self.model).spec.imposed
+        if idle and process.population.is_absorbed(process.schedule.partners):
+            self._warned = True
+            warnings.warn(
+                f"No rule can fire since t = {process.last_change:.4g}, but your agents' own step might "
+                "still act, so the model does not end by itself and run_model() would not return. To "
+                "stop it, set model.running = False in a step, or call step() a fixed number of times.",
+                stacklevel=1,
+            )
+
+    def occupied_state(self, name: str) -> int:
+        if (state := self.process.rules.state(name)) == EMPTY:
+            raise InputError("A particle cannot be in the empty state. Call its remove() method instead.")
+        return state
 
     def moving(self, agent: Agent, old: Hashable, new: Hashable) -> None:
         if not isinstance(agent, Particle):
             return
-        vertices = self._network._vertices
+        vertices = self._network.core.vertices
         if new is not None and self.at.get(vertices[new], agent) is not agent:
             raise InputError(
                 f"The vertex {new!r} already holds a particle, and a reaction model allows one. Remove that "
@@ -39,38 +121,40 @@ class Particles:
             )
         if old is not None:
             del self.at[vertices[old]]
-            self._show(vertices[old], EMPTY)
+            self.show(vertices[old], EMPTY)
         if new is not None:
             self.at[vertices[new]] = agent
-            self._show(vertices[new], agent._state)
+            self.show(vertices[new], self.process.rules.states.index(agent.state))
 
-    def restate(self, particle: Particle) -> None:
-        self._show(self._network._vertices[particle.pos], particle._state)
-
-    def _show(self, vertex: int, state: int) -> None:
+    def show(self, vertex: int, state: int) -> None:
+        """Take in a change made to an agent."""
         self._shown[vertex] = state
-        self._model._set_state(vertex, state)
+        if self.process.population.states[vertex] != state:
+            if self.process.ended:
+                self.model.running = True
+            self.process.set_state(vertex, state)
+            if self._stepper:
+                self._stepper.update(vertex, state)
 
-    def catch_up(self) -> None:
+    def _catch_up(self) -> None:
         """Create, change and remove agents until they show what the compiled engine has done."""
-        states = self._model._population.states
+        states = self.process.population.states
         changed = np.flatnonzero(states != self._shown)
         for vertex, state in zip(changed.tolist(), states[changed].tolist()):
             self._become(vertex, state)
 
     def attempt(self, vertex: int) -> None:
         """Let the occupant of a vertex, or the empty vertex, try one of its rules."""
-        model = self._model
         options = self._rules[self._shown[vertex]]
         if not options:
             return
-        activity = model._agent_engine().activity(vertex)
+        activity = self.stepper.activity(vertex)
         rates = [rule.rate * (activity if rule.is_pair else 1) for rule, _ in options]
         if not any(rates):
             return
-        ((rule, is_hop),) = model.random.choices(options, rates)
+        ((rule, is_hop),) = self.model.random.choices(options, rates)
         if rule.is_pair:
-            partner = self._network._vertices[self._grid.choose_neighbor(self._network.labels[vertex])]
+            partner = self._network.core.vertices[self.grid.choose_neighbor(self._network.labels[vertex])]
             if partner == vertex or self._shown[partner] != rule.partner:
                 return
             if is_hop:
@@ -81,17 +165,17 @@ class Particles:
     def _exchange(self, one: int, other: int) -> None:
         moves = [(self.at[old], new) for old, new in ((one, other), (other, one)) if old in self.at]
         for particle, _ in moves:
-            self._grid.remove_agent(particle)
+            self.grid.remove_agent(particle)
         for particle, new in moves:
-            self._grid.place_agent(particle, self._network.labels[new])
+            self.grid.place_agent(particle, self._network.labels[new])
 
     def _become(self, vertex: int, state: int) -> None:
         if self._shown[vertex] == state:
             return
-        name = self._model._rules.states[state]
+        name = self.process.rules.states[state]
         if state == EMPTY:
             self.at[vertex].remove()
         elif vertex in self.at:
             self.at[vertex].state = name
         else:
-            self._grid.place_agent(self._model._agent_class(self._model, name), self._network.labels[vertex])
+            self.grid.place_agent(self.agent_class(self.model, name), self._network.labels[vertex])

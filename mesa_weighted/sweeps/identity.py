@@ -45,7 +45,7 @@ def identity(value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
     if isinstance(value, WeightedNetwork):
-        return {"network": value._fingerprint}
+        return {"network": value.core.fingerprint}
     if isinstance(value, nx.Graph):
         parts = value.is_directed(), list(value.nodes(data=True)), list(value.edges(data=True))
         return {"graph": digest(repr(parts))}

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from ..base import threads
 from ..base.errors import InputError
 from ..checks.files import plain
-from ..simulation import threads
-from ..simulation.settings import build
+from ..core import Run, run_of
+from ..core.spec import build
 from .code import users_code
-from .plan import OWN_COLUMNS, Task
+from .plan import OWN_COLUMNS, THEORIES, Task
 
 
 class Result(NamedTuple):
@@ -27,7 +28,7 @@ class Result(NamedTuple):
 class Job:
     """All that the runs share. It reaches each worker once."""
 
-    model: Any
+    model: type
     values: dict[str, list[Any]]
     steps: int
     series: bool
@@ -37,14 +38,14 @@ class Job:
         arguments = {name: values[i] for (name, values), i in zip(self.values.items(), task.choice)}
         try:
             with _libraries().limit(limits=1), threads.only_one():
-                return Result(self._columns(build(self.model, arguments | {"rng": task.seed})))
+                return Result(self._columns(run_of(build(self.model, arguments | {"rng": task.seed}))))
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             where = "" if isinstance(error, InputError) else f" (in {frame.name}, line {frame.lineno})"
             return Result({}, f"{type(error).__name__}: {error}{where}")
 
-    def _columns(self, model: Any) -> dict[str, list[Any]]:
-        done = 0
+    def _columns(self, run: Run) -> dict[str, list[Any]]:
+        model, chosen, done = run.model, run.forecast.chosen, 0
         try:
             while model.running and done < self.steps:
                 model.step()
@@ -52,8 +53,12 @@ class Job:
             recorded = model.datacollector.model_vars
             count = len(next(iter(recorded.values())))
             # A run at rest shows what it would have shown later. One that its own code has stopped does not.
-            end = model._step_end + (self.steps - done) * model.dt if model._at_rest else model.t
-            recorded |= {f"{name}_hmf_end": [x] * count for name, x in model._predictions(end).items()}
+            end = run.step_end + (self.steps - done) * run.dt if run.process.ended else run.process.t
+            for theory in chosen:
+                predicted = run.forecast.of(theory, end)
+                recorded |= {f"{name}_{theory.name}_end": [x] * count for name, x in predicted.items()}
+            if any(theory is not run.forecast.baseline for theory in chosen):
+                recorded[THEORIES] = [" ".join(theory.name for theory in chosen)] * count
             columns = {
                 "step": list(range(count)),
                 "ended": [False] * (count - 1) + [not model.running],
@@ -64,7 +69,7 @@ class Job:
                 strict=False,
             )
         finally:
-            model._release()
+            run.release()
 
     def packed(self) -> bytes:
         """The user's own classes go by value, so that a worker needs no copy of their files."""

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..checks.files import plain
+from ..core import Theory
+from ..core.arguments import require_known
 from ..networks import WeightedNetwork, as_network
 from ..schedulers import Scheduler, as_scheduler
-from ..simulation.settings import parameters, reject_unknown
 from . import identity
 
 OWN_COLUMNS = ("replicate", "seed", "step", "ended", "error")
+THEORIES = "predicted_by"  # The column that names the theories, if HMF is not the only one.
 
 
 class Task(NamedTuple):
@@ -38,7 +40,7 @@ class Plan:
                 )
             if name in OWN_COLUMNS:
                 raise InputError(f"A sweep has its own column {name!r}. Give that parameter another name.")
-        reject_unknown(model, {name: None for name in grid if name not in parameters(model)})
+        require_known(model, grid)
         self.replicates = replicates
         given = {name: _values(name, values) for name, values in grid.items()}
         self.values = {name: [_normalised(name, x) for x in values] for name, values in given.items()}
@@ -70,6 +72,8 @@ class Plan:
 
 def _values(name: str, values: Any) -> list[Any]:
     single = isinstance(values, str | Mapping | nx.Graph) or not isinstance(values, Iterable)
+    if name == "theories" and isinstance(values, list | tuple):
+        single = all(isinstance(value, str | Theory) for value in values)
     if single or (isinstance(values, np.ndarray) and values.ndim == 0):
         return [values]
     listed = sorted(values, key=identity.text) if isinstance(values, set | frozenset) else list(values)
@@ -87,7 +91,7 @@ def _normalised(name: str, value: Any) -> Any:
 
 
 def network_label(network: WeightedNetwork) -> str:
-    return f"network {network._fingerprint[:8]}"
+    return f"network {network.core.fingerprint[:8]}"
 
 
 def _label(given: Any, value: Any) -> Any:

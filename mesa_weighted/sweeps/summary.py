@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..checks import style
-from .plan import OWN_COLUMNS
+from .plan import OWN_COLUMNS, THEORIES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,8 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each combination of parameters in a sweep's table, and for each step if it has series.
 
     For each observable X there are its mean `X`, standard error `X_se`, prediction `X_hmf` and relative
-    error `X_error`. `runs` counts the runs behind them, `ended` those that had stopped by themselves, and
+    error `X_error`; a further theory T adds `X_T` and `X_T_error`.
+    `runs` counts the runs behind them, `ended` those that had stopped by themselves, and
     `failed` those left out because of an error.
 
     A run that has ended keeps counting with its last values, against the prediction for the others' time;
@@ -41,7 +42,11 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
     parts = []
     for key, rows in table.groupby(names, sort=False, dropna=False) if names else [((), table)]:
         good = rows[rows["error"].isna()]
-        part = _means(good, numeric, series) if len(good) else pd.DataFrame({"runs": [0], "ended": [0]})
+        part = (
+            _means(good, numeric, series, theory_names(table))
+            if len(good)
+            else pd.DataFrame({"runs": [0], "ended": [0]})
+        )
         part.insert(part.columns.get_loc("ended") + 1, "failed", len(rows) - len(good))
         parts.append(pd.concat([pd.DataFrame(dict(zip(names, key)), part.index), part], axis=1))
     return pd.concat(parts, ignore_index=True)
@@ -51,7 +56,12 @@ def parameter_columns(table: pd.DataFrame) -> list[str]:
     return table.columns[: table.columns.get_loc("replicate")].tolist()
 
 
-def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame:
+def theory_names(table: pd.DataFrame) -> list[str]:
+    listed = table[THEORIES].dropna().unique() if THEORIES in table else ()
+    return list(dict.fromkeys(["hmf", *" ".join(listed).split()]))
+
+
+def _means(rows: pd.DataFrame, numeric: list[str], series: bool, theories: list[str]) -> pd.DataFrame:
     steps = np.unique(rows["step"].to_numpy(dtype=int))[0 if series else -1 :]
     runs = [_at(steps, run[["ended", *numeric, "step"]]) for _, run in rows.groupby("replicate")]
     values = np.array(runs)  # [run, step, column]
@@ -70,17 +80,20 @@ def _means(rows: pd.DataFrame, numeric: list[str], series: bool) -> pd.DataFrame
         current = np.where(latest, own, 0).sum(axis=0) / latest.sum(axis=0)
         return np.where(ended & ~latest & (own != at_end), current, own).mean(axis=0)
 
+    predictions = {f"{name}_{theory}{end}" for name in columns for theory in theories for end in ("", "_end")}
     for name, samples in columns.items():
         if name == "t":
             result[name] = samples.max(axis=0) if series else samples.mean(axis=0)
-        elif not name.endswith(("_hmf", "_hmf_end")):
+        elif name not in predictions and not name.endswith(("_hmf", "_hmf_end")):
             result[name] = mean = samples.mean(axis=0)
             result[f"{name}_se"] = (
                 samples.std(axis=0, ddof=1) / np.sqrt(len(runs)) if len(runs) > 1 else np.nan
             )
-            if f"{name}_hmf" in columns:
-                result[f"{name}_hmf"] = predicted = prediction(f"{name}_hmf")
-                result[f"{name}_error"] = mean / np.where(np.abs(predicted) > 1e-9, predicted, np.nan) - 1
+            for column in (f"{name}_{theory}" for theory in theories if f"{name}_{theory}" in columns):
+                result[column] = predicted = prediction(column)
+                result[f"{column.removesuffix('_hmf')}_error"] = (
+                    mean / np.where(np.abs(predicted) > 1e-9, predicted, np.nan) - 1
+                )
     return pd.DataFrame(result)
 
 
@@ -97,25 +110,27 @@ def _at(steps: np.ndarray, run: pd.DataFrame) -> np.ndarray:
     return rows.to_numpy(dtype=float)
 
 
-def predicted_columns(summary: pd.DataFrame) -> list[str]:
-    """The observables that have a prediction and something to show, each once."""
+def shown_columns(summary: pd.DataFrame, theories: list[str]) -> list[str]:
+    """The observables that have something to show, each once: those with a prediction, if there are any."""
+    measured = [name for name in summary if f"{name}_se" in summary and summary[name].notna().any()]
     found: list[str] = []
-    for name in summary:
-        if f"{name}_hmf" in summary and summary[name].notna().any():
-            repeated = any(summary[name].equals(summary[other]) for other in found)
-            if not repeated and not (name == "density" and (summary[name].dropna() == 1).all()):
-                found.append(name)
-    return found
+    for name in [x for x in measured if any(f"{x}_{theory}" in summary for theory in theories)] or measured:
+        values = summary.filter([name, *(f"{name}_{theory}" for theory in theories)]).stack().dropna()
+        full = len(measured) > 1 and np.allclose(values, 1, rtol=0, atol=1e-6)
+        if not full and not any(summary[name].equals(summary[other]) for other in found):
+            found.append(name)
+    return found or measured[:1]
 
 
-def draw(summary: pd.DataFrame, varied: list[str]) -> Figure:
+def draw(summary: pd.DataFrame, varied: list[str], theories: list[str]) -> Figure:
     """Each observable against time, or against the parameter with the most values."""
-    observables = predicted_columns(summary)[:6]
+    observables = shown_columns(summary, theories)[:6]
     figure, (row,) = style.panels(1, max(len(observables), 1), (5.6, 4.2))
     x = "t" if "step" in summary else max(varied, key=lambda name: summary[name].nunique(), default="runs")
     others = [name for name in varied if name != x]
     numeric = pd.api.types.is_numeric_dtype(summary[x])
     for axes, name in zip(row, observables):
+        predicted = {i: theory for i, theory in enumerate(theories) if f"{name}_{theory}" in summary}
         for position, (key, rows) in enumerate(
             summary.groupby(others, sort=False, dropna=False) if others else [((), summary)]
         ):
@@ -135,15 +150,13 @@ def draw(summary: pd.DataFrame, varied: list[str]) -> Figure:
                 elinewidth=0.8,
                 label=label if position < 12 else None,
             )
-            axes.plot(
-                xs,
-                rows[f"{name}_hmf"],
-                "--" if numeric and len(rows) > 1 else "_",
-                color=colour,
-                linewidth=1.2,
-                markersize=20,
-            )
-        axes.plot([], [], "--", color=style.INK, label="predicted")
+            for number, theory in predicted.items():
+                dashes = {"linestyle": style.dashes(number), "linewidth": 1.2}
+                look = dashes if numeric and len(rows) > 1 else {"linestyle": "none", "marker": "_"}
+                axes.plot(xs, rows[f"{name}_{theory}"], color=colour, markersize=20, **look)
+        for number, theory in predicted.items():
+            label = theory if len(theories) > 1 else "predicted"
+            axes.plot([], [], linestyle=style.dashes(number), color=style.INK, label=label)
         style.finish(
             axes,
             style.literal(name.replace("_", " ").capitalize() if name.islower() else name),

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..base import threads
 from ..base.errors import InputError, whole
 from ..base.seeds import as_seed
 from ..checks.files import versions
 from ..gallery import is_built_in, load_model
-from ..simulation import threads
 from .code import code_digest
 from .job import Job, Result
 from .plan import Plan, Task
@@ -46,7 +46,7 @@ def sweep(
     Args:
         model: A model class, the name of a built-in model, or a .py file.
         parameters: Each parameter's list of values, or its one value. Strings, dicts, graphs, networks and
-            schedulers count as one value.
+            schedulers count as one value, and so does a list of `theories`.
         replicates: Runs for each combination.
         steps: The most steps in a run.
         series: Return every step, and not only the last.

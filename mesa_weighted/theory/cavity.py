@@ -47,15 +47,15 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     on a network of up to 1,500.
     """
     network = as_network(network)
-    predicted, size = _predict(network), len(network)
+    predicted, size = predict(network), len(network)
     count = (
-        (size if size <= exact._ALWAYS_DENSE else 12)
+        (size if size <= exact.ALWAYS_DENSE else 12)
         if sample is None
         else min(whole("sample", sample, 1), size)
     )
     vertices = np.argsort(predicted, kind="stable")[((np.arange(count) + 0.5) * size / count).astype(int)]
-    solved, errors = network._cached(
-        ("cavity sample", count), lambda: exact._solve(network, vertices.tolist())
+    solved, errors = network.core.cached(
+        ("cavity sample", count), lambda: exact.solve(network, vertices.tolist())
     )
     solved = np.where(errors < 1e-3, solved, np.nan)
     columns = {
@@ -63,12 +63,12 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
         "exact": solved,
         "relative_error": solved / predicted[vertices] - 1,
     }
-    return pd.DataFrame(columns, network._label_index[vertices])
+    return pd.DataFrame(columns, network.core.label_index[vertices])
 
 
-def _obstacle(network: WeightedNetwork) -> str | None:
+def obstacle(network: WeightedNetwork) -> str | None:
     """Why the prediction does not apply to a connected network, if it does not."""
-    if not network._symmetric:
+    if not network.core.symmetric:
         return "the weights are not symmetric"
     cycles = (np.count_nonzero(_between_vertices(network)) // 2) - len(network) + 1
     return (
@@ -76,10 +76,16 @@ def _obstacle(network: WeightedNetwork) -> str | None:
     )
 
 
-def _known_to_hold(network: WeightedNetwork) -> bool:
+def known_to_hold(network: WeightedNetwork) -> bool:
     """A large UCM network has long loops, and moderate weights (k k')^θ make no bottlenecks in it."""
-    k, g = np.log(np.unique(network.degrees)), network._g
-    if g is None or network._response or not network._uncorrelated or len(network) < 1_000 or k[0] < 1:
+    k, g = np.log(np.unique(network.degrees)), network.core.g
+    if (
+        g is None
+        or network.core.response
+        or not network.core.uncorrelated
+        or len(network) < 1_000
+        or k[0] < 1
+    ):
         return False
     theta = np.log(g[0, -1] / g[0, 0]) / (k[-1] - k[0] or 1)
     return bool(
@@ -87,10 +93,10 @@ def _known_to_hold(network: WeightedNetwork) -> bool:
     )
 
 
-def _doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
+def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     """Why the prediction should not be trusted, if it should not."""
     if verify is None:
-        verify = not _known_to_hold(network)
+        verify = not known_to_hold(network)
     if not verify:
         return None
     errors = accuracy(network)["relative_error"].abs().dropna()
@@ -104,13 +110,13 @@ def _doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
     )
 
 
-def _predict(network: WeightedNetwork) -> np.ndarray:
+def predict(network: WeightedNetwork) -> np.ndarray:
     def build() -> np.ndarray:
-        network._require_connected()
-        if reason := _obstacle(network):
+        network.core.require_connected()
+        if reason := obstacle(network):
             raise InputError(f"The cavity prediction does not apply: {reason}. Use mw.exact.first_passage.")
-        weights, usable = network._rates / network._rates.max(), _between_vertices(network)
-        arcs = network._arcs
+        weights, usable = network.core.rates / network.core.rates.max(), _between_vertices(network)
+        arcs = network.core.arcs
         arcs = (
             arcs._replace(weights=frozen(weights)) if usable.all() else Arcs.of(arcs.matrix(weights * usable))
         )
@@ -124,18 +130,22 @@ def _predict(network: WeightedNetwork) -> np.ndarray:
             )
         return frozen(weights.sum() / totals)
 
-    return network._cached("cavity", build)
+    return network.core.cached("cavity", build)
 
 
 def _between_vertices(network: WeightedNetwork) -> np.ndarray:
     """The arcs that can carry a walker to another vertex."""
-    usable = network._rates > 0
-    return usable if network._uncorrelated else usable & (network._arcs.sources() != network._arcs.targets)
+    usable = network.core.rates > 0
+    return (
+        usable
+        if network.core.uncorrelated
+        else usable & (network.core.arcs.sources() != network.core.arcs.targets)
+    )
 
 
 def _verified(network: WeightedNetwork, verify: bool | None) -> np.ndarray:
-    passages = _predict(network)
-    if reason := _doubt(network, verify):
+    passages = predict(network)
+    if reason := doubt(network, verify):
         message = f"The cavity prediction should not be trusted here: {reason}. Use mw.exact.first_passage."
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return passages

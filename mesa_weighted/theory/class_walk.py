@@ -91,9 +91,9 @@ class ClassWalk:
 
 
 def class_walk(network: WeightedNetwork, correlations: str | None = None) -> ClassWalk:
-    network._require_connected()
+    network.core.require_connected()
     classes = propagator(network, correlations)
-    return network._cached(("class walk", classes), lambda: ClassWalk(classes))
+    return network.core.cached(("class walk", classes), lambda: ClassWalk(classes))
 
 
 def _log_miss(rho: np.ndarray) -> np.ndarray:

@@ -19,26 +19,26 @@ from .sparse_walk import SparseWalk
 
 __all__ = ["first_passage", "occupation"]
 
-_ALWAYS_DENSE = 1_500  # Up to here, solving for all vertices is quicker than a few sparse solves.
+ALWAYS_DENSE = 1_500  # Up to here, solving for all vertices is quicker than a few sparse solves.
 _DENSE_RESCUE = 12_000  # Up to here, the dense solver takes over from sparse solves that fall short.
-_PROMISED = 1e-6
+PROMISED = 1e-6
 
 
 def occupation(network: Any) -> np.ndarray:
     """The long-run share of a walker's time on each vertex, in the order of the labels."""
     network = as_network(network)
-    network._require_connected()
+    network.core.require_connected()
     shares, error = _occupation(network)
     _report(np.array([error]), "occupations")
     return shares.copy()
 
 
 def _occupation(network: WeightedNetwork) -> tuple[np.ndarray, float]:
-    if network._symmetric:
-        strengths = network._arcs.reduce(np.add, network._rates / network._rates.max())
+    if network.core.symmetric:
+        strengths = network.core.arcs.reduce(np.add, network.core.rates / network.core.rates.max())
         return strengths / strengths.sum(), 1e-15 if strengths.all() else np.inf
-    if len(network) > _ALWAYS_DENSE:
-        shares, error = network._cached("sparse occupation", lambda: SparseWalk(network).stationary())
+    if len(network) > ALWAYS_DENSE:
+        shares, error = network.core.cached("sparse occupation", lambda: SparseWalk(network).stationary())
         if error <= chains.TOLERANCE or len(network) > _DENSE_RESCUE:
             return shares, error
     shares = _dense(network).stationary
@@ -52,43 +52,43 @@ def first_passage(network: Any, targets: Iterable[Hashable] | None = None) -> np
     O(N²) memory. With a list of labels it makes one sparse solve for each, which suits any size.
     """
     network = as_network(network)
-    network._require_connected()
+    network.core.require_connected()
     if isinstance(targets, str) or not isinstance(targets, Iterable | None):
         raise InputError(f"targets must be a list of labels. For one vertex, write [{targets!r}].")
-    vertices = None if targets is None else network._listed(targets, "targets")
-    times, errors = _solve(network, vertices)
+    vertices = None if targets is None else network.core.listed(targets, "targets")
+    times, errors = solve(network, vertices)
     _report(errors, "first-passage times")
     return np.where(errors < 1, times, np.nan)
 
 
-def _solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
+def solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
     """First-passage times and their relative errors."""
-    if vertices is not None and len(network) > _ALWAYS_DENSE and "dense walk" not in network._cache:
+    if vertices is not None and len(network) > ALWAYS_DENSE and "dense walk" not in network.core.cache:
         with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
             times, errors = SparseWalk(network).hitting_times(vertices, *_occupation(network)).T
-        if (errors <= _PROMISED).all() or len(network) > _DENSE_RESCUE:
+        if (errors <= PROMISED).all() or len(network) > _DENSE_RESCUE:
             return times, errors
     passages, chosen = _dense(network), slice(None) if vertices is None else vertices
     return passages.times[chosen] / (len(network) - 1), passages.errors[chosen]
 
 
 def _dense(network: WeightedNetwork) -> chains.Passages:
-    size, symmetric = len(network), network._symmetric
+    size, symmetric = len(network), network.core.symmetric
 
     def weights() -> np.ndarray:
-        values = network._rates / network._rates.max() if symmetric else network._probabilities()
-        return network._arcs.matrix(values).toarray()
+        values = network.core.rates / network.core.rates.max() if symmetric else network.core.probabilities()
+        return network.core.arcs.matrix(values).toarray()
 
     memory.require(
         14 * size**2,
         f"Solving for all {size:,} vertices at once",
         "Pass targets=[...] to solve for some vertices, or use mw.cavity.first_passage.",
     )
-    return network._cached("dense walk", lambda: chains.passages(weights, np.ones(size), symmetric))
+    return network.core.cached("dense walk", lambda: chains.passages(weights, np.ones(size), symmetric))
 
 
 def _report(errors: np.ndarray, what: str) -> None:
-    if not (errors <= _PROMISED).all():
+    if not (errors <= PROMISED).all():
         worst = errors.max()
         extent = f"by up to {worst:.0e} of their value" if worst < 0.1 else "in every digit"
         warnings.warn(

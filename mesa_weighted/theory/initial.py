@@ -42,7 +42,7 @@ class Initial:
                     f"write [{value!r}]."
                 )
             else:
-                for vertex in network._listed(value, f"initial[{name!r}]"):
+                for vertex in network.core.listed(value, f"initial[{name!r}]"):
                     if fixed[vertex] not in (_FREE, state):
                         label = network.labels[vertex]
                         raise InputError(f"The vertex {label!r} has two initial states. List it once.")

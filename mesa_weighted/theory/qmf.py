@@ -4,7 +4,7 @@ QMF knows the frozen edges and weights, and still ignores the correlations betwe
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, sparse
 
-from ..base.errors import times
+from ..base.errors import Unsolved, times
 from ..networks import WeightedNetwork, as_network
 from ..networks.classes import vertex_propagator
 from ..rules import Rules, parse_rules
 from .initial import Initial
 from .mean_field import MeanField
-from .trajectory import Trajectory, Unsolved
+from .trajectory import Trajectory
 
 __all__ = ["densities"]
 
@@ -42,49 +42,65 @@ def densities(
     network, table = as_network(network), parse_rules(rules)
     index = pd.Index(times(t).ravel(), name="t")
     ordered, position = np.unique(index, return_inverse=True)
-    path = _solve(network, table, Initial.parse(initial, network, table), activity, ordered)
+    start, last = Initial.parse(initial, network, table), ordered.max(initial=0)
+    path = map(VertexPath(network, table, start, activity, horizon=last).at, ordered)
     shares = np.array([x[1:].T if by_vertex else x[1:].mean(axis=1) for x in path])[position]
-    rows = pd.MultiIndex.from_product([index, network._label_index]) if by_vertex else index
+    rows = pd.MultiIndex.from_product([index, network.core.label_index]) if by_vertex else index
     return pd.DataFrame(shares.reshape(len(rows), len(table.states) - 1), rows, list(table.states[1:]))
 
 
-def _solve(
-    network: WeightedNetwork,
-    rules: Rules,
-    initial: Initial,
-    activity: str,
-    rising: np.ndarray,
-    work: float = 3e11,
-) -> Iterator[np.ndarray]:
-    """x[state, vertex] at each of some rising times. `work` bounds the arcs visited."""
-    sites = vertex_propagator(network)
-    # Picking oneself does nothing.
-    sites = replace(sites, matrix=sites.matrix - sparse.diags_array(sites.matrix.diagonal()))
-    field, start = MeanField(sites, rules, activity), initial.expected(sites)
-    span = min(rising[-1], 100 / field.slowest) if len(rising) else 0
-    if start.size <= 200 or (
-        span * field.fastest > _STIFF and start.size <= _DENSE and 8 * start.size**3 < work
-    ):
-        path = Trajectory(MeanField(replace(sites, matrix=sites.matrix.toarray()), rules, activity), start)
-        yield from map(path.at, rising)
-        return
-    evaluations = min(work / (len(rules.table) * (sites.matrix.nnz + 5 * len(network))), 300_000)
-    solver = integrate.DOP853(field.derivative, 0, start.ravel(), math.inf, rtol=1e-9, atol=1e-12)
-    milestone, earlier, settled = 1 / field.slowest, solver.y, False
-    for t in rising:
-        while solver.t < t and not settled:
-            if (
-                solver.nfev > evaluations
-                or 2 * span * field.fastest > evaluations
-                or solver.status == "failed"
-            ):
+class VertexPath:
+    """x[state, vertex] in time. It is quickest for rising times. `work` bounds the arcs visited."""
+
+    def __init__(
+        self,
+        network: WeightedNetwork,
+        rules: Rules,
+        initial: Initial,
+        activity: str,
+        horizon: float = math.inf,
+        work: float = 3e11,
+    ) -> None:
+        sites = vertex_propagator(network)
+        # Picking oneself does nothing.
+        sites = replace(sites, matrix=sites.matrix - sparse.diags_array(sites.matrix.diagonal()))
+        self._field, self._start = MeanField(sites, rules, activity), initial.expected(sites)
+        self._evaluations = min(
+            work / (len(rules.table) * (sites.matrix.nnz + 5 * len(network)) or 1), 300_000
+        )
+        self._dense: Trajectory | None = None
+        size = self._start.size
+        if size <= 200 or (self._steps(horizon) > _STIFF and size <= _DENSE and 8 * size**3 < work):
+            dense = replace(sites, matrix=sites.matrix.toarray())
+            self._dense = Trajectory(MeanField(dense, rules, activity), self._start)
+        self._asked: float | None = None
+
+    def _steps(self, t: float) -> float:
+        return min(t, 100 / self._field.slowest) * self._field.fastest
+
+    def affords(self, t: float) -> bool:
+        return self._dense is not None or 2 * self._steps(t) <= self._evaluations
+
+    def at(self, t: float) -> np.ndarray:
+        if self._dense:
+            return self._dense.at(t)
+        field = self._field
+        if self._asked is None or t < self._asked:
+            self._solver = integrate.DOP853(
+                field.derivative, 0, self._start.ravel(), math.inf, rtol=1e-9, atol=1e-12
+            )
+            self._milestone, self._earlier, self._settled = 1 / field.slowest, self._solver.y, False
+        solver, self._asked = self._solver, t
+        while solver.t < t and not self._settled:
+            if solver.nfev > self._evaluations or not self.affords(t) or solver.status == "failed":
                 raise Unsolved(
                     f"The quenched mean field cannot be followed beyond t = {solver.t:.3g} in reasonable "
                     "time. Ask for an earlier time, or use rates and weights that differ less."
                 )
             solver.step()
-            if solver.t >= milestone:
-                settled = milestone * field.slowest > 50 and np.abs(solver.y - earlier).max() < 1e-7
-                milestone, earlier = 1.5 * solver.t, solver.y
-        flat = solver.dense_output()(t) if t < solver.t else solver.y * (solver.y > 1e-10 * settled)
-        yield flat.reshape(start.shape).clip(0, 1)
+            if solver.t >= self._milestone:
+                still = np.abs(solver.y - self._earlier).max() < 1e-7
+                self._settled = self._milestone * field.slowest > 50 and still
+                self._milestone, self._earlier = 1.5 * solver.t, solver.y
+        flat = solver.dense_output()(t) if t < solver.t else solver.y * (solver.y > 1e-10 * self._settled)
+        return flat.reshape(self._start.shape).clip(0, 1)

@@ -21,8 +21,8 @@ _BAND_WORK = 2e9  # Networks whose band factorisation takes fewer operations are
 
 class SparseWalk:
     def __init__(self, network: WeightedNetwork) -> None:
-        arcs = network._arcs
-        self.moves = arcs.matrix(network._probabilities() * (arcs.sources() != arcs.targets))
+        arcs = network.core.arcs
+        self.moves = arcs.matrix(network.core.probabilities() * (arcs.sources() != arcs.targets))
         self.leaving = self.moves.sum(axis=1)
         self._sources = np.repeat(np.arange(len(network)), np.diff(self.moves.indptr))
         pattern = (self.moves + self.moves.T).tocsr()

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA, solve_ivp
 
-from ..base.errors import InputError
+from ..base.errors import Unsolved
 from ..networks import Propagator, WeightedNetwork
 from ..rules import Rules
 from .mean_field import MeanField
@@ -29,16 +29,12 @@ _KEPT = 4  # Trajectories remembered for each network.
 _LOCK = threading.RLock()  # LSODA is not re-entrant in every SciPy, and dashboard tabs share networks.
 
 
-class Unsolved(InputError):
-    """The equations cannot be followed that far."""
-
-
 class _LSODA(LSODA):
     """SciPy 1.17 never frees LSODA's work array, which a long sweep would feel. So empty it."""
 
     def __del__(self) -> None:
         with contextlib.suppress(AttributeError, ValueError):
-            self._lsoda_solver._integrator.rwork.resize(0, refcheck=False)
+            self._lsoda_solver._integrator.rwork.resize(0, refcheck=False)  # noqa: SLF001
 
 
 class Trajectory:
@@ -204,7 +200,7 @@ def trajectory(
     network: WeightedNetwork, sites: Propagator, rules: Rules, activity: str, start: np.ndarray
 ) -> Trajectory:
     """The trajectory from `start`, shared by the replicates of a model."""
-    recent: dict[Any, Trajectory] = network._cached("trajectories", dict)
+    recent: dict[Any, Trajectory] = network.core.cached("trajectories", dict)
     key = sites, rules, activity, start.tobytes()
     with _LOCK:
         found = recent.pop(key, None) or Trajectory(MeanField(sites, rules, activity), start)

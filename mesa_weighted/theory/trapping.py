@@ -37,8 +37,8 @@ def traps(network: Any, *, max_size: int = 4, top: int | None = 20) -> pd.DataFr
     """
     network = as_network(network)
     largest = min(whole("max_size", max_size, 2), len(network) // 2)
-    shares, arcs = occupation(network), network._arcs
-    flows = arcs.spread(shares) * network._probabilities()
+    shares, arcs = occupation(network), network.core.arcs
+    flows = arcs.spread(shares) * network.core.probabilities()
     both_ways = arcs.matrix(flows)
     edges = sparse.triu(both_ways + both_ways.T, k=1).tocoo()
     order = np.argsort(-edges.data, kind="stable")
@@ -53,7 +53,7 @@ def traps(network: Any, *, max_size: int = 4, top: int | None = 20) -> pd.DataFr
     ranked = np.argsort(-delay, kind="stable")[: None if top is None else whole("top", top, 1)]
     sizes = np.bincount(trap)
     members, ends = held[np.lexsort((-shares[held], trap))], np.cumsum(sizes)
-    labels = [tuple(network._labels[v] for v in members[ends[i] - sizes[i] : ends[i]]) for i in ranked]
+    labels = [tuple(network.core.labels[v] for v in members[ends[i] - sizes[i] : ends[i]]) for i in ranked]
     columns = {"size": sizes, "share": share, "escape_time": escape, "delay": delay}
     table = pd.DataFrame(
         {"labels": pd.Series(labels, dtype=object)} | {k: v[ranked] for k, v in columns.items()}

@@ -12,7 +12,7 @@ from scipy import optimize
 from ..base.arguments import given
 from ..base.errors import AccuracyWarning, InputError, positive, whole
 from ..base.seeds import Stream, as_seed, child_seed
-from ..networks import WeightedNetwork, as_network, ucm
+from ..networks import WeightedNetwork, as_network, ucm, with_theta
 from . import cavity, exact, hmf
 
 _STEP, _LIMIT = 0.25, 8.0
@@ -70,9 +70,9 @@ def validity(
 
 def true_times(network: WeightedNetwork) -> np.ndarray:
     """First-passage times by the quickest method that is accurate here."""
-    network._require_connected()
-    if len(network) > exact._ALWAYS_DENSE and not (cavity._obstacle(network) or cavity._doubt(network)):
-        return cavity._predict(network)
+    network.core.require_connected()
+    if len(network) > exact.ALWAYS_DENSE and not (cavity.obstacle(network) or cavity.doubt(network)):
+        return cavity.predict(network)
     return exact.first_passage(network)
 
 
@@ -81,7 +81,7 @@ def error_curve(networks: Sequence[WeightedNetwork]) -> Callable[[float], float]
 
     @cache
     def error(theta: float) -> float:
-        weighted = (network._with_theta(theta) for network in networks)
+        weighted = (with_theta(network, theta) for network in networks)
         return float(np.mean([np.mean(true_times(net) / hmf.first_passage(net)) for net in weighted]) - 1)
 
     return error

@@ -7,12 +7,15 @@ from matplotlib.collections import LineCollection
 
 import mesa_weighted as mw
 from mesa_weighted import gallery
+from mesa_weighted.core import run_of
 from mesa_weighted.dashboard import frames, layout, network_view
-from mesa_weighted.dashboard.desk import UPLOAD_LIMIT, Desk
+from mesa_weighted.dashboard.session import UPLOAD_LIMIT, Session
 
 
 def drawn_edges(model):
-    lines = next(c for c in network_view.draw(model).axes[0].collections if isinstance(c, LineCollection))
+    lines = next(
+        c for c in network_view.draw(run_of(model)).axes[0].collections if isinstance(c, LineCollection)
+    )
     vertices = {
         tuple(point): v
         for v, point in zip(layout.layout(model.network).shown, layout.layout(model.network).points)
@@ -25,14 +28,15 @@ def drawn_edges(model):
 
 @pytest.mark.parametrize("name", gallery.names())
 def test_every_model_steps_and_draws(name):
-    desk = Desk(name)
-    desk.step()
-    assert (desk.error, desk.model.steps) == ("", 1)
-    assert desk.own_parameters()
+    session = Session(name)
+    session.step()
+    assert (session.error, session.model.steps) == ("", 1)
+    assert session.own_parameters()
     assert all(
-        draw(desk.model).startswith(b"\x89PNG") for draw in (frames.network, frames.in_time, frames.by_degree)
+        draw(session.model).startswith(b"\x89PNG")
+        for draw in (frames.network, frames.in_time, frames.by_degree)
     )
-    assert "predict" in frames.error_in_words(desk.model)
+    assert "predict" in frames.error_in_words(session.model)
 
 
 @pytest.mark.parametrize("scheduler", ["quenched", "annealed", "rewiring:1"])
@@ -64,7 +68,7 @@ def test_a_large_network_shows_its_strongest_part_and_says_so(monkeypatch):
     monkeypatch.setattr(layout, "MOST_VERTICES", 50)
     model = mw.ContactProcess(n=2_000, theta=1, scheduler="annealed", rng=1)
     assert "The 50 strongest of 2,000 vertices" in [
-        text.get_text() for text in network_view.draw(model).texts
+        text.get_text() for text in network_view.draw(run_of(model)).texts
     ]
     assert (
         model.network.strengths[layout.layout(model.network).shown].min()
@@ -73,13 +77,13 @@ def test_a_large_network_shows_its_strongest_part_and_says_so(monkeypatch):
 
 
 def test_raising_theta_shows_traps_and_a_gap_that_annealing_closes():
-    desk, errors = Desk(), {}
+    session, errors = Session(), {}
     for scheduler in ("quenched", "annealed"):
-        desk.change(theta=6.0, scheduler=scheduler)
+        session.change(theta=6.0, scheduler=scheduler)
         for _ in range(40):
-            desk.step()
-        errors[scheduler] = desk.model.coverage / desk.model.predict(desk.model.t)["coverage"] - 1
-    assert layout.notable_traps(desk.model.network)
+            session.step()
+        errors[scheduler] = session.model.coverage / session.model.predict(session.model.t)["coverage"] - 1
+    assert layout.notable_traps(session.model.network)
     assert errors["quenched"] < -0.1
     assert abs(errors["annealed"]) < 0.03
 
@@ -88,28 +92,28 @@ def test_raising_theta_shows_traps_and_a_gap_that_annealing_closes():
     "change", [{"seed": "x"}, {"n": 3}, {"n": 10**9}, {"gamma": "?"}, {"dt": -1}, {"own": {"walkers": 10**7}}]
 )
 def test_a_bad_setting_keeps_the_model_until_it_is_mended(change):
-    desk = Desk()
-    model, good = desk.model, {name: getattr(desk.settings, name) for name in change}
+    session = Session()
+    model, good = session.model, {name: getattr(session.settings, name) for name in change}
     for _ in range(2):
-        desk.change(**change)
+        session.change(**change)
         change = {}  # Reset.
-        assert desk.error
-        assert desk.model is model
-    desk.change(**good)
-    assert not desk.error
+        assert session.error
+        assert session.model is model
+    session.change(**good)
+    assert not session.error
 
 
 def test_an_endless_step_is_cut_short():
-    desk = Desk("contact_process")
-    desk.change(dt=1e15, own={"lam": 5})
-    desk.step()
-    assert "cut short" in desk.error
+    session = Session("contact_process")
+    session.change(dt=1e15, own={"lam": 5})
+    session.step()
+    assert "cut short" in session.error
 
 
 def test_an_oversized_upload_is_never_read():
-    desk = Desk()
-    desk.upload("big.csv", UPLOAD_LIMIT + 1, pytest.fail)
-    assert "50 MB" in desk.error
+    session = Session()
+    session.upload("big.csv", UPLOAD_LIMIT + 1, pytest.fail)
+    assert "50 MB" in session.error
 
 
 def test_a_model_keeps_the_network_it_brings():
@@ -119,7 +123,7 @@ def test_a_model_keeps_the_network_it_brings():
                 rules={"A + 0 -> A + A": rate}, initial={"A": [33]}, network=nx.karate_club_graph()
             )
 
-    desk = Desk(Club)
-    desk.change(scheduler="annealed", own={"rate": 2})
-    assert (len(desk.model.network), str(desk.model.scheduler), desk.error) == (34, "annealed", "")
-    assert desk.own_parameters() == {"rate": 2, "loud": True}
+    session = Session(Club)
+    session.change(scheduler="annealed", own={"rate": 2})
+    assert (len(session.model.network), str(session.model.scheduler), session.error) == (34, "annealed", "")
+    assert session.own_parameters() == {"rate": 2, "loud": True}

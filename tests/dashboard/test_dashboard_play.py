@@ -11,7 +11,7 @@ from mesa.visualization.utils import force_update
 import mesa_weighted as mw
 from mesa_weighted import dashboard
 from mesa_weighted.dashboard import frames
-from mesa_weighted.dashboard.desk import Desk
+from mesa_weighted.dashboard.session import Session
 
 DRAWN_BY = {
     "NetworkView": "network",
@@ -84,17 +84,17 @@ def test_a_change_is_shown_although_play_steps_during_every_drawing(page):
 def test_play_ends_when_its_tab_is_closed(monkeypatch):
     stepped, players = threading.Event(), []
 
-    def step(desk):
+    def step(session):
         players.append(threading.current_thread())
         stepped.set()
 
-    monkeypatch.setattr(Desk, "step", step)
+    monkeypatch.setattr(Session, "step", step)
     _, context = solara.render(solara.AppLayout(children=[dashboard.Dashboard()]), handle_error=False)
     context.find(ipyvuetify.Btn, children=["▶"]).widget.click()
     assert stepped.wait(60)
     context.close()
     players[0].join(20)
     still_playing = players[0].is_alive()
-    monkeypatch.setattr(Desk, "step", None)  # Makes a surviving thread fail, so that Python can exit.
+    monkeypatch.setattr(Session, "step", None)  # Makes a surviving thread fail, so that Python can exit.
     players[0].join(20)
     assert not still_playing

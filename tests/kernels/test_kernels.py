@@ -3,11 +3,12 @@
 import numba
 import numpy as np
 import pytest
-from oracles import assert_distribution, assert_mean, finished
+from oracles import assert_distribution, assert_mean, finished, process
 from scipy import stats
 
 import mesa_weighted as mw
 from mesa_weighted.base.random import exponential
+from mesa_weighted.core import run_of
 
 
 @numba.njit
@@ -30,10 +31,10 @@ def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
         model = mw.ReactionModel(
             rules={"A -> B": 2, "B -> A": back}, initial={"A": 1}, network=net, dt=dt, rng=seed
         )
-        model._recording = False
+        run_of(model).recording = False
         while model.t < 0.3:
             model.step()
-        counts.append(model._population.counts[1])
+        counts.append(process(model).population.counts[1])
     chance = (back + 2 * np.exp(-0.3 * (2 + back))) / (2 + back)
     assert_mean(counts, 2_000 * chance)
     assert (

@@ -141,7 +141,7 @@ def test_the_response_survives_reweighting_and_pickling_and_leaves_weights_alone
     net = small_network(False).with_response(lambda w: w**2 + 1).reweighted(lambda k, q: k + q)
     net = pickle.loads(pickle.dumps(net))
     expected = quenched_matrix(net, lambda w: (w**2 + 1) * (w > 0))
-    np.testing.assert_allclose(net._arcs.matrix(net._probabilities()).toarray(), expected)
+    np.testing.assert_allclose(net.core.arcs.matrix(net.core.probabilities()).toarray(), expected)
     assert net.neighbors(0)[1] == net.degrees[0] + net.degrees[1]
 
 

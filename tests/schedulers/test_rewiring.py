@@ -13,12 +13,14 @@ from oracles import (
     assert_mean,
     finished,
     generator,
+    process,
     rows_normalised,
 )
 from pandas.testing import assert_frame_equal
 from scipy import linalg, stats
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 
 
 @given(st.integers(0, 1000), st.booleans(), st.booleans(), st.sampled_from(["agents", "compiled"]))
@@ -127,7 +129,7 @@ def test_reactions_while_rewiring_match_the_joint_master_equation(engine, activi
             rng=seed,
         )
         model.step()
-        samples.append(["0A"[state] for state in model._population.states])
+        samples.append(["0A"[state] for state in process(model).population.states])
     assert_matches_master_equation(samples, dict(zip(configurations, chances)))
 
 
@@ -147,9 +149,9 @@ def test_activities_follow_the_strengths_as_edges_move(engine):
     strengths = [model.grid.G.degree(v, weight="weight") for v in range(100)]
     assert not np.allclose(strengths, model.network.strengths)
     if engine == "agents":
-        np.testing.assert_allclose([model._runner.activity(v) for v in range(100)], strengths)
+        np.testing.assert_allclose([run_of(model).driver.stepper.activity(v) for v in range(100)], strengths)
     else:
-        actors = model._runner.actors
+        actors = process(model).compiled.actors
         np.testing.assert_allclose(actors.activities, strengths)
         assert (
             (actors.caps[actors.buckets] / 2 < strengths) & (strengths <= actors.caps[actors.buckets])

@@ -9,6 +9,7 @@ from oracles import (
     copies,
     finished,
     master_equation,
+    process,
     quenched_matrix,
     rows_normalised,
     small_network,
@@ -33,7 +34,7 @@ def test_annealed_matches_the_master_equation(engine):
     for seed in range(3_000):
         model = mw.ContactProcess(network=net, lam=2.5, scheduler="annealed", engine=engine, dt=1.0, rng=seed)
         model.step()
-        samples.append(["0A"[state] for state in model._population.states])
+        samples.append(["0A"[state] for state in process(model).population.states])
     exact = master_equation(rows_normalised(annealed_weights(net)), RULES, "0A", "AAAAA", 1.0)
     assert_matches_master_equation(samples, exact)
 

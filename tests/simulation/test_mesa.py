@@ -15,6 +15,7 @@ from oracles import column
 from pandas.testing import assert_frame_equal
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 
 MODELS = [mw.RandomWalk, mw.ContactProcess]
 GRAPH = nx.les_miserables_graph()
@@ -23,7 +24,7 @@ GRAPH = nx.les_miserables_graph()
 @pytest.mark.parametrize("kind", MODELS)
 def test_agents_and_grid_are_true_whenever_read(kind, engine):
     model = kind(network=GRAPH, engine=engine, rng=1)
-    assert model._populated == (engine == "agents")
+    assert run_of(model).driver.populated == (engine == "agents")
     model.step()
     grid = model.grid
     assert isinstance(grid, mesa.space.NetworkGrid)
@@ -95,10 +96,10 @@ def test_a_seed_fixes_everything_in_any_spelling(kind, engine):
     assert not run(8).equals(run(7))
     unseeded = kind(n=100)
     assert (
-        unseeded.network._fingerprint
-        == kind(n=100, rng=unseeded.seed, scheduler="annealed").network._fingerprint
+        unseeded.network.core.fingerprint
+        == kind(n=100, rng=unseeded.seed, scheduler="annealed").network.core.fingerprint
     )
-    assert unseeded.network._fingerprint == mw.ucm(100, rng=unseeded.seed)._fingerprint
+    assert unseeded.network.core.fingerprint == mw.ucm(100, rng=unseeded.seed).core.fingerprint
 
 
 @pytest.mark.parametrize("kind", MODELS)

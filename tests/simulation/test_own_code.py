@@ -10,6 +10,7 @@ from oracles import (
     column,
     finished,
     first_passages,
+    process,
     quenched_matrix,
     small_network,
 )
@@ -41,7 +42,7 @@ def test_own_code_runs_and_is_never_skipped(own, law):
     net = small_network(True, size=5)
     walk = finished(mw.RandomWalk(network=net, walkers=6_000, dt=5, rng=1, **own))
     assert walk.engine == "agents"
-    times = walk._visits.by_walker(walk.t).times.sum(axis=1) / 4
+    times = process(walk).arrivals.by_walker(walk.t).times.sum(axis=1) / 4
     assert_mean(times, first_passages(law(quenched_matrix(net))).mean())
     with pytest.raises(ValueError, match="compiled engine cannot"):
         mw.RandomWalk(network=net, engine="compiled", **own)
@@ -240,6 +241,7 @@ def test_a_subclass_owns_the_attributes_that_it_sets():
             self.theta = theta
 
     model = Annealing(n=50, rng=1)
-    model.theta, model.remark, model.dt = 2, "warm", 3
+    with pytest.warns(UserWarning, match="Assigning theta has no effect"):
+        model.theta, model.remark, model.dt = 2, "warm", 3
     model.step()
     assert (model.theta, model.remark, model.t) == (2, "warm", 3)

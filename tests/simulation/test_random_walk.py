@@ -12,6 +12,7 @@ from oracles import (
     column,
     finished,
     first_passages,
+    process,
     quenched_matrix,
     rows_normalised,
     small_network,
@@ -20,6 +21,7 @@ from oracles import (
 from pandas.testing import assert_frame_equal
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -50,8 +52,10 @@ def test_first_passages_match_a_linear_solve(engine, scheduler, directed):
 def test_annealed_walks_match_hmf_where_it_is_exact(engine, net):
     walk = mw.RandomWalk(network=net, scheduler="annealed", engine=engine, walkers=1_200, dt=30, rng=1)
     walk.step()
-    assert_mean(walk._visits.ledger.found / len(net), column(walk, "coverage_hmf")[-1])
-    ratios = finished(walk)._visits.by_walker(walk.t).times @ (1 / walk.by_degree()["first_passage_hmf"])
+    assert_mean(process(walk).arrivals.ledger.found / len(net), column(walk, "coverage_hmf")[-1])
+    ratios = process(finished(walk)).arrivals.by_walker(walk.t).times @ (
+        1 / walk.by_degree()["first_passage_hmf"]
+    )
     assert_mean(ratios / (len(net) - 1), 1)
 
 
@@ -143,11 +147,11 @@ def test_threads_steps_and_looking_do_not_change_the_result(scheduler):
 
 def test_counters_pass_32_bits():
     walk = mw.RandomWalk(network=nx.path_graph(2), walkers=2, dt=10, rng=1)
-    walk._visits.ledger.cells["visits"] += 2**32 - 5
-    walk._t = walk._step_end = 10**10  # As if that many hops had filled the counters.
+    process(walk).arrivals.ledger.cells["visits"] += 2**32 - 5
+    process(walk).t = run_of(walk).step_end = 10**10  # As if that many hops had filled the counters.
     walk.step()
     # Two walkers add their start and ten hops each, and reach the other vertex in the first hop.
-    assert walk._visits.arrivals().sum() == 2 * (2**32 - 5) + 22
+    assert process(walk).arrivals.totals().sum() == 2 * (2**32 - 5) + 22
     assert walk.first_passage == 10**10 + 1
 
 

@@ -11,11 +11,13 @@ from oracles import (
     finished,
     labels_by_state,
     master_equation,
+    process,
     rows_normalised,
     small_network,
 )
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 from mesa_weighted.kernels import events, spreading
 
 
@@ -39,9 +41,9 @@ def picks(weights, activity):
 
 def rejection_free(model):
     """One step of the loop that the compiled engine takes only when attempts keep failing."""
-    population, runner = model._population, model._compiled_engine()
+    population, runner = process(model).population, process(model).compiled
     events.react(
-        population.states, population.counts, population.table, runner.sites, model._stream, model.dt, 10**9
+        population.states, population.counts, population.table, runner.sites, runner.stream, model.dt, 10**9
     )
 
 
@@ -76,7 +78,7 @@ def test_random_rules_with_one_actor_match_the_master_equation(seed):
     model = mw.ReactionModel(
         rules=rules, initial=labels_by_state(start, count), network=copies(net, count), dt=0.3, rng=seed
     )
-    assert spreading.applies(model._population.table)
+    assert spreading.applies(process(model).population.table)
     for _ in range(3):
         model.step()
     states = model.by_vertex()["state"]
@@ -99,14 +101,15 @@ def test_random_rules_match_the_master_equation_when_annealed(loop, seed):
         dt=0.7,
         rng=seed,
     )
-    model._recording, samples = False, []
+    run_of(model).recording, samples = False, []
     for _ in range(6_000):
         for vertex, state in enumerate(start):
-            model._set_state(vertex, model._rules.state(state))
-        model._settle()
-        model._t = model._step_end
+            process(model).set_state(vertex, process(model).rules.state(state))
+        run_of(model).driver._stepper = None  # Its rates are out of date.
+        run_of(model).settle()
+        process(model).t = run_of(model).step_end
         rejection_free(model) if loop == "rejection-free" else model.step()
-        samples.append([model._rules.states[state] for state in model._population.states])
+        samples.append([process(model).rules.states[state] for state in process(model).population.states])
     exact = master_equation(picks(annealed_weights(net), activity), rules, states, start, 0.7)
     assert_matches_master_equation(samples, exact)
 
@@ -119,7 +122,9 @@ def test_rates_that_differ_by_ten_thousand_are_exact_and_cheap():
     assert_matches_master_equation(model.by_vertex()["state"].to_numpy().reshape(-1, 4), exact)
     plain = mw.ContactProcess(network=model.network, lam=2, rng=1)
     plain.step()
-    assert model._work < 40 * plain._work  # Attempt by attempt it would be 3,000 times as much.
+    assert (
+        process(model).work < 40 * process(plain).work
+    )  # Attempt by attempt it would be 3,000 times as much.
 
 
 def test_a_giant_hub_does_not_slow_the_others(engine):
@@ -132,7 +137,7 @@ def test_a_giant_hub_does_not_slow_the_others(engine):
             rules=rules, initial=initial, activity="strength", network=graph, engine=engine, dt=5, rng=1
         )
         model.step()
-        work.append(model._work)
+        work.append(process(model).work)
     assert work[0] < 2 * work[1]
 
 

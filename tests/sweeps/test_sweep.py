@@ -10,8 +10,8 @@ import threadpoolctl
 from pandas.testing import assert_frame_equal
 
 import mesa_weighted as mw
+from mesa_weighted.base import threads
 from mesa_weighted.gallery import parse_values
-from mesa_weighted.simulation import threads
 
 GRID = {"theta": [0, 1], "lam": [0.2, 4], "n": 100}
 

@@ -70,7 +70,7 @@ def test_wide_weights_keep_their_digits(monkeypatch, seed, decades, directed):
     pattern = small_network(directed, 10).to_scipy().toarray() > 0
     weights = 10 ** np.random.default_rng(seed).uniform(0, decades, (10, 10)) * pattern
     weights = weights if directed else np.triu(weights) + np.triu(weights, 1).T
-    times, errors = exact._solve(mw.WeightedNetwork.from_scipy(weights), None)
+    times, errors = exact.solve(mw.WeightedNetwork.from_scipy(weights), None)
     truth = np.array([rational_time(weights, target) for target in range(10)])
     assert (np.abs(times / truth - 1) <= errors + 1e-14).all()
     assert errors.max() < 1e-8
@@ -88,8 +88,8 @@ def test_sparse_solves_match_the_dense_one(monkeypatch, theta, directed):
     truth = mw.exact.first_passage(dense)
     targets = [int(truth.argmax()), int(truth.argmin()), 7]
     np.testing.assert_allclose(mw.exact.first_passage(net, targets), truth[targets], rtol=1e-7)
-    np.testing.assert_allclose(mw.exact.occupation(net), dense._cache["dense walk"].stationary, rtol=1e-7)
-    assert "dense walk" not in net._cache
+    np.testing.assert_allclose(mw.exact.occupation(net), dense.core.cache["dense walk"].stationary, rtol=1e-7)
+    assert "dense walk" not in net.core.cache
 
 
 def test_long_rings_have_closed_forms():
@@ -101,7 +101,7 @@ def test_long_rings_have_closed_forms():
 
 def test_lost_accuracy_is_announced(monkeypatch):
     monkeypatch.setattr(exact, "_DENSE_RESCUE", 0)
-    monkeypatch.setattr(exact, "_ALWAYS_DENSE", 0)
+    monkeypatch.setattr(exact, "ALWAYS_DENSE", 0)
     weights = np.tile([1e30, 1.0], 30)
     chain = sparse.diags_array([weights, weights], offsets=[1, -1])
     with pytest.warns(mw.AccuracyWarning, match="Accuracy was lost"):

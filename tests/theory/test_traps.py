@@ -59,4 +59,4 @@ def test_the_check_names_the_best_theory_and_the_traps():
     assert report.best["RandomWalk"] == "exact"
     assert "of the approximations, cavity" in report.summary
     assert set(report.theories.query("model == 'ContactProcess'")["theory"]) == {"hmf", "qmf"}
-    assert report.traps["labels"][1] == mw.traps(report._network)["labels"][1]
+    assert report.traps["labels"][1] == mw.traps(report._results.network)["labels"][1]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...base.errors import InputError
+from ..core import NetworkCore
 from ..direction import settle
 from ..network import WeightedNetwork
 from . import excel, gml, markup, matrix_market, pajek, tables, ucinet
@@ -75,9 +76,8 @@ def read_network(
     found = settle(len(edges.labels), edges.sources, edges.targets, edges.weights, directed, edges.declared)
     origin: dict[str, Any] = {"format": edges.format, "columns": edges.columns, **found.counts}
     notes = (f"Read as {edges.format}.", *options.notes, *found.notes)
-    return WeightedNetwork(
-        found.arcs, tuple(edges.labels), found.directed, notes, edges.coordinates, _origin=origin
-    )
+    core = NetworkCore(found.arcs, tuple(edges.labels), found.directed, edges.coordinates, origin=origin)
+    return WeightedNetwork(core, notes)
 
 
 def _parse(content: bytes, options: Options) -> Edges:

@@ -142,7 +142,7 @@ def test_any_format_in_any_packing_or_encoding(read, write):
             content.decode().encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
         ]
         variants += [content.replace(b"\n", end) for end in (b"\r\n", b"\r")]
-    assert {read(variant)._fingerprint for variant in variants} == {read(content)._fingerprint}
+    assert {read(variant).core.fingerprint for variant in variants} == {read(content).core.fingerprint}
 
 
 @pytest.mark.parametrize(

@@ -249,7 +249,8 @@ def test_many_labels_short_and_long(tmp_path):
         frame[end] = [str(v) * (1 + v % 4) + "x" * (v % 4) for v in frame[end]]
     frame.to_csv(tmp_path / "e.csv", index=False)
     assert (
-        mw.read_network(tmp_path / "e.csv")._fingerprint == mw.WeightedNetwork.from_pandas(frame)._fingerprint
+        mw.read_network(tmp_path / "e.csv").core.fingerprint
+        == mw.WeightedNetwork.from_pandas(frame).core.fingerprint
     )
 
 

@@ -10,17 +10,20 @@ from typing import Any
 from .. import gallery
 from ..base.errors import InputError, whole
 from ..base.seeds import as_seed
-from ..networks import WeightedNetwork, as_network, read_network, ucm
+from ..core import RunSpec, run_of
+from ..core.arguments import parameters
+from ..core.spec import build
+from ..networks import WeightedNetwork, as_network, read_network, ucm, with_theta
 from ..networks.sources import connected_part, typed_options
 from ..schedulers import as_scheduler
-from ..simulation import DiffusiveModel, RandomWalk
-from ..simulation.settings import build, parameters
+from ..simulation import DiffusiveModel, process_type
 from . import frames
 
 UPLOAD_LIMIT = 50_000_000
 _LARGEST = 200_000  # Vertices of a generated network.
 _MOST_WALKERS = 5_000
 _STEP_WORK = 2e8  # About a second, after which a step ends early so that the page stays alive.
+_SHOWCASE: dict[str, dict[str, Any]] = {"random_walk": {"theta": 3.0, "walkers": 32}}  # Traps show at once.
 _log = logging.getLogger(__name__)
 
 
@@ -40,7 +43,7 @@ class Settings:
     network_name: str = ""
 
 
-class Desk:
+class Session:
     """Settings that fail stay in their boxes, with a message and the last model that worked."""
 
     def __init__(self, model: Any = None, network: Any = None) -> None:
@@ -48,7 +51,7 @@ class Desk:
         chosen = gallery.load_model(model or "random_walk")
         name = next((name for name, kind in self.classes.items() if kind is chosen), chosen.__name__)
         self.classes[name] = chosen
-        if network is None and not (default := build(chosen, {}).network)._uncorrelated:
+        if network is None and not (default := build(chosen, {}).network).core.uncorrelated:
             network = default  # The model brings its own.
         network = None if network is None else as_network(network)
         self.settings = Settings(name, network=network, network_name="your network")
@@ -65,12 +68,13 @@ class Desk:
         """The exponent in force: none on a user's network, unless they have chosen one."""
         if settings.theta is not None or settings.network is not None:
             return settings.theta
-        return 3.0 if self.classes[settings.model] is RandomWalk else 0.0
+        return _SHOWCASE.get(settings.model, {}).get("theta", 0.0)
 
     def own_parameters(self) -> dict[str, Any]:
         """The model's own numeric parameters, with their present values."""
         kind, shared = self.classes[self.settings.model], parameters(DiffusiveModel)
-        resolved = self.model._resolved() if type(self.model) is kind else {}
+        run = run_of(self.model)
+        resolved = run.spec.resolved | run.process.arguments() if run.spec.kind is kind else {}
         values = {
             name: resolved.get(name, parameter.default)
             for name, parameter in parameters(kind).items()
@@ -89,9 +93,10 @@ class Desk:
     def step(self) -> None:
         def advance() -> None:
             with frames.lock(model := self.model):
-                model._work_limit = model._work + _STEP_WORK
+                run = run_of(model)
+                run.work_limit = run.process.work + _STEP_WORK
                 model.step()
-                if model._work >= model._work_limit:
+                if run.process.work >= run.work_limit:
                     self.error = "That step was too long and was cut short. Lower the time per step."
 
         if self.model.running:
@@ -144,23 +149,25 @@ class Desk:
             self.model.scheduler = _scheduler(self.settings)
             self.model.dt = self.model.dt if self.settings.dt is None else self.settings.dt
 
-    def _build(self, settings: Settings) -> Any:
+    def _build(self, settings: Settings) -> DiffusiveModel:
         kind, seed = self.classes[settings.model], as_seed(settings.seed)
-        own = {"walkers": 32} | settings.own if kind is RandomWalk else settings.own
+        own = {
+            name: x for name, x in _SHOWCASE.get(settings.model, {}).items() if name != "theta"
+        } | settings.own
         whole("walkers", own.get("walkers", 1), 1, _MOST_WALKERS)
         network, theta = settings.network, self.theta(settings)
         if network is None:
             network = ucm(whole("N", settings.n, 2, _LARGEST), settings.gamma, settings.k_min, rng=seed)
-        elif issubclass(kind, RandomWalk):
+        elif process_type(kind).needs_connected:
             network = connected_part(network)
-        network = network if theta is None else network._with_theta(theta)
-        model = kind._made({"network": network, "scheduler": _scheduler(settings), "rng": seed}, **own)
+        network = network if theta is None else with_theta(network, theta)
+        model = RunSpec(
+            kind, (), own, {"network": network, "scheduler": _scheduler(settings), "rng": seed}
+        ).make()
         if settings.dt is not None:
             model.dt = settings.dt
-        elif kind is RandomWalk:
-            model.dt = max(int(float(f"{len(network) / 3:.1g}")), 1)
-        elif type(model).step is DiffusiveModel.step and model.dt == 1 and not isinstance(model, RandomWalk):
-            model.dt = float(f"{0.5 / model._trajectory().field.typical:.1g}")
+        elif (run := run_of(model)).is_plain and model.dt == 1:
+            model.dt = run.process.system.pace.step
         self.notes = network.notes
         return model
 

@@ -9,12 +9,12 @@ import math
 import numpy as np
 from scipy import sparse
 
+from ..core.work import ATTEMPT_COST, SWAP_COST
 from ..kernels import attempts, batches, events, spreading
 from ..kernels.groups import Outcome, partition
 from ..schedulers import Partners
 from ..theory.mean_field import activities
 from .population import Population
-from .work import ATTEMPT_COST, SWAP_COST
 
 _UPDATE_COST = 2  # A rate update in the rejection-free loop, in attempts.
 

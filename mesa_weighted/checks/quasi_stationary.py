@@ -8,23 +8,27 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..base.errors import AccuracyWarning, InputError, positive, whole
+from ..base import threads
+from ..base.errors import AccuracyWarning, InputError, Unsolved, positive, whole
 from ..base.seeds import Stream, child_seed
-from ..simulation import DiffusiveModel, ReactionModel, threads
-from ..simulation.survival import Survival, quiet_state, survive
-from ..theory import qmf
-from ..theory.trajectory import Unsolved
+from ..core import Run, Theory, run_of
+from ..core.process import Survival
+from ..simulation import DiffusiveModel
 from . import style
 from .verdicts import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DRIFTING = 0.01  # The change in density, as a share of it, that earns a warning.
+_THEORY_BUDGET = 1e9
+_LINE_POINTS = 25
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,44 +39,19 @@ class QuasiStationary:
         table: One row for each parameter value. `density` is the share ρ of active vertices,
             `susceptibility` is N var(ρ) / ⟨ρ⟩, and each has a standard error (`_se`). `lifetime` is the mean
             time between falls into the absorbing state, and `time` how long each run was sampled.
-            `density_hmf` and `density_qmf` are the stationary predictions.
+            `density_hmf` and `density_qmf` are the stationary predictions; so is a column for each of the
+            model's other `theories`.
         distribution: The probability of each number of `active` vertices, with its standard error.
     """
 
     table: pd.DataFrame
     distribution: pd.DataFrame
-    _parameter: str | None
-    _hmf_line: pd.Series
+    varied: str | None
+    lines: dict[str, pd.Series]  # Each theory's density against that parameter.
 
     def plot(self) -> Figure:
         """Density and susceptibility against the varied parameter; the distribution if none was varied."""
-        return self._draw(window=True)
-
-    def _draw(self, window: bool = False) -> Figure:
-        if self._parameter is None:
-            figure, ((axes,),) = style.panels(1, 1, window=window)
-            axes.plot(
-                self.distribution["active"], self.distribution["probability"], ".", color=style.VERMILION
-            )
-            style.finish(axes, "Quasi-stationary distribution", "active vertices", "probability")
-            return figure
-        figure, (pair,) = style.panels(1, 2, window=window)
-        x, name = self.table[self._parameter], "λ" if self._parameter == "lam" else self._parameter
-        pair[0].plot(self._hmf_line, color=style.INK, linewidth=1.3, label="HMF")
-        if self.table["density_qmf"].notna().any():
-            pair[0].plot(x, self.table["density_qmf"], "x--", color=style.GREEN, label="quenched mean field")
-        for axes, column in zip(pair, ("density", "susceptibility")):
-            axes.errorbar(
-                x,
-                self.table[column],
-                self.table[f"{column}_se"],
-                fmt="o",
-                color=style.VERMILION,
-                markersize=4,
-                label="simulated",
-            )
-            style.finish(axes, f"Quasi-stationary {column}", name, column)
-        return figure
+        return draw(self, window=True)
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False)
@@ -82,7 +61,7 @@ class QuasiStationary:
 
 
 def quasi_stationary(
-    model: ReactionModel,
+    model: DiffusiveModel,
     vary: Mapping[str, Iterable[float]] | None = None,
     *,
     time: float | None = None,
@@ -102,11 +81,7 @@ def quasi_stationary(
         runs: Independent runs, which give the standard errors.
         progress: Called with a description and the share that is done.
     """
-    if (
-        not isinstance(model, ReactionModel)
-        or model.engine != "compiled"
-        or type(model).step is not DiffusiveModel.step
-    ):
+    if not isinstance(model, DiffusiveModel) or model.engine != "compiled" or run_of(model).own_step:
         raise InputError("quasi_stationary needs a reaction model that runs on the compiled engine alone.")
     if vary is not None and not (
         isinstance(vary, Mapping)
@@ -118,16 +93,17 @@ def quasi_stationary(
     name, values = (None, [None]) if vary is None else next((key, list(x)) for key, x in vary.items())
     if not values:
         raise InputError(f"vary has no values for {name}.")
-    rows, distributions = [], []
+    given, rows, distributions = run_of(model), [], []
+    theories = [*given.forecast.built_in, *given.forecast.users]
     for done, value in enumerate(values):
         if progress:
             progress("Quasi-stationary sampling", done / len(values))
-        variant = model if name is None else model._variant(**{name: value})
+        variant = given if name is None else given.variant(**{name: value})
         found, key = _runs(variant, time, runs), {} if name is None else {name: value}
         measures = _measures(found)
-        rows.append(key | measures | {"density_hmf": _hmf(variant), "density_qmf": _qmf(variant)})
+        rows.append(key | measures | {f"density_{x.name}": _predicted(variant, x) for x in theories})
         drift = Estimate.of([run.drift / len(variant.network) for run in found])
-        if abs(drift.mean) - drift.margin > 0.01 * measures["density"]:
+        if abs(drift.mean) - drift.margin > _DRIFTING * measures["density"]:
             where = "" if name is None else f" at {name} = {value}"
             message = f"The density{where} has not settled: it was still drifting. Raise time (--steps)."
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -140,17 +116,19 @@ def quasi_stationary(
             )
         )
     table = pd.DataFrame(rows)
-    line = pd.Series(dtype=float) if name is None else _line(model, name, table)
-    return QuasiStationary(table, pd.concat(distributions, ignore_index=True), name, line)
+    lines = {x.label: table.set_index(name)[f"density_{x.name}"].dropna() for x in theories if name}
+    lines |= {theories[0].label: _line(given, name, table)} if name else {}
+    lines = {label: line for label, line in lines.items() if len(line)}
+    return QuasiStationary(table, pd.concat(distributions, ignore_index=True), name, lines)
 
 
-def _runs(model: ReactionModel, time: float | None, count: int) -> list[Survival]:
+def _runs(given: Run, time: float | None, count: int) -> list[Survival]:
     stop = threading.Event()
 
     def run(index: int) -> Survival:
-        replica = model._replica(rng=child_seed(model.seed, Stream.REPLICATES, index))
-        result = survive(replica, time, stop.is_set)
-        replica._release()
+        replica = given.replica(rng=child_seed(given.model.seed, Stream.REPLICATES, index))
+        result = replica.process.sampler().sample(time, stop.is_set)
+        replica.release()
         return result
 
     with ThreadPoolExecutor(threads.available()) as pool:
@@ -173,31 +151,43 @@ def _measures(runs: list[Survival]) -> dict[str, float]:
     return row | {"lifetime": time / revivals if revivals else math.inf, "time": time / count}
 
 
-def _hmf(model: ReactionModel) -> float:
-    with contextlib.suppress(Unsolved):
-        return _active(model, model._trajectory().at(math.inf) @ model._classes.shares)
+def _predicted(run: Run, theory: Theory) -> float:
+    system = replace(run.process.system, budget=_THEORY_BUDGET)
+    with contextlib.suppress(Unsolved, KeyError):
+        if not theory.obstacle(system):
+            return run.process.sampler().active(theory.predict(system, math.inf))
     return math.nan
 
 
-def _qmf(model: ReactionModel) -> float:
-    if str(model.scheduler) == "quenched":
-        with contextlib.suppress(Unsolved):
-            (x,) = qmf._solve(
-                model.network, model._rules, model._initial, model._activity, np.array([math.inf]), 2e9
-            )
-            return _active(model, x.mean(axis=1))
-    return math.nan
-
-
-def _active(model: ReactionModel, shares: np.ndarray) -> float:
-    return float(np.delete(shares, quiet_state(model)).sum())
-
-
-def _line(model: ReactionModel, name: str, table: pd.DataFrame) -> pd.Series:
+def _line(run: Run, name: str, table: pd.DataFrame) -> pd.Series:
     """HMF at the values that were run, and between them if the parameter is continuous."""
-    line = dict(zip(table[name], table["density_hmf"]))
+    baseline = run.forecast.baseline
+    line = dict(zip(table[name], table[f"density_{baseline.name}"]))
     if pd.api.types.is_numeric_dtype(table[name]) and name not in ("n", "k_min", "k_max", "gamma"):
         with contextlib.suppress(InputError):
-            for value in np.linspace(table[name].min(), table[name].max(), 25).tolist():
-                line[value] = line.get(value) or _hmf(model._variant(**{name: value}))
+            for value in np.linspace(table[name].min(), table[name].max(), _LINE_POINTS).tolist():
+                line[value] = line.get(value) or _predicted(run.variant(**{name: value}), baseline)
     return pd.Series(line).sort_index()
+
+
+def draw(result: QuasiStationary, window: bool = False) -> Figure:
+    table, parameter = result.table, result.varied
+    if parameter is None:
+        figure, ((axes,),) = style.panels(1, 1, window=window)
+        axes.plot(
+            result.distribution["active"], result.distribution["probability"], ".", color=style.VERMILION
+        )
+        style.finish(axes, "Quasi-stationary distribution", "active vertices", "probability")
+        return figure
+    figure, (pair,) = style.panels(1, 2, window=window)
+    x, name = table[parameter], "λ" if parameter == "lam" else parameter
+    for position, (label, line) in enumerate(result.lines.items()):
+        look = {"color": style.colour(position + 1), "marker": "x", "linestyle": "--"}
+        pair[0].plot(
+            line, label=style.literal(label), **look if position else {"color": style.INK, "linewidth": 1.3}
+        )
+    for axes, column in zip(pair, ("density", "susceptibility")):
+        look = {"fmt": "o", "color": style.VERMILION, "label": "simulated"}
+        axes.errorbar(x, table[column], table[f"{column}_se"], markersize=4, **look)
+        style.finish(axes, f"Quasi-stationary {column}", name, column)
+    return figure

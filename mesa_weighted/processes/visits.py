@@ -1,23 +1,20 @@
 """The walkers' visits, and the statistics that follow from them. Both engines write here."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..base import memory
+from ..core import Sums
 from ..kernels.walk import CELL, LANES, TIMES, Ledger
 from ..networks import DegreeClasses
 
 
-class Sums(NamedTuple):
-    """First passages, summed for each walker and class (or for each vertex). A start is no target."""
-
-    targets: np.ndarray
-    found: np.ndarray
-    times: np.ndarray  # A target that has not been found counts with the time waited so far.
-
-
 class Visits:
+    """The walk's `Arrivals`."""
+
+    independent, retire = True, False
+
     def __init__(self, classes: DegreeClasses, starts: np.ndarray, keys: np.ndarray) -> None:
         walkers, size = len(starts), len(classes.of)
         blocks = -(-walkers // LANES)
@@ -38,19 +35,23 @@ class Visits:
         np.bitwise_or.at(self.ledger.cells["seen"], (block, starts), (1 << lane).astype(np.uint32))
         np.add.at(self.ledger.cells["visits"], (block, starts), 1)
 
+    @property
+    def found(self) -> np.ndarray:
+        return self.ledger.found
+
     @staticmethod
     def require_memory(classes: DegreeClasses, walkers: int) -> None:
         size = -(-walkers // LANES) * len(classes.of) * 32 + walkers * (16 * len(classes) + 40)
         memory.require(size, f"Recording the visits of {walkers:,} walkers", "Use fewer walkers in each run.")
 
-    def arrivals(self) -> np.ndarray:
+    def totals(self) -> np.ndarray:
         """How often each vertex has been stood on, by all walkers together, the starts included."""
         return self._earlier + self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)
 
     def make_room(self, t: float, hops: int) -> None:
         """Empty the counters if these hops could overflow one."""
         if (t + hops + 1 - self._moved_at) * LANES >= 2**32:
-            self._earlier, self._moved_at = self.arrivals(), t
+            self._earlier, self._moved_at = self.totals(), t
             self.ledger.cells["visits"] = 0
 
     def visitors(self) -> np.ndarray:
@@ -96,12 +97,12 @@ def pooled(times: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return mean, ratio(np.sqrt(ratio(scatter * rows, rows - 1)), targets.sum(axis=0))
 
 
-def passage_columns(total: Sums, error: np.ndarray) -> dict[str, np.ndarray]:
+def passage_columns(total: Sums, error: np.ndarray, independent: bool) -> dict[str, np.ndarray]:
     """A mean over part of the targets is biased low, so it appears only as the lower bound that it is."""
     mean, complete = ratio(total.times, total.targets), total.found == total.targets
     return {
         "reached": ratio(total.found, total.targets),
         "first_passage": np.where(complete, mean, np.nan),
-        "first_passage_se": np.where(complete, error, np.nan),
+        "first_passage_se": np.where(complete & independent, error, np.nan),
         "first_passage_lower": mean,
     }

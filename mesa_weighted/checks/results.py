@@ -1,0 +1,77 @@
+"""All that a check has found, and the same as text for each model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..networks import WeightedNetwork
+from . import files, theories, wording
+from .verdicts import OWN, Findings, Row
+
+_KEYS = ["model", "scheduler", "observable"]
+
+
+@dataclass(frozen=True)
+class Results:
+    network: WeightedNetwork
+    findings: dict[str, dict[str, Findings]]  # By model, then by scheduler.
+    parameters: dict[str, dict[str, Any]]  # By model.
+    settings: dict[str, Any]
+    title: str = "Mean-field check"
+
+    def table(self, part: str) -> pd.DataFrame:
+        """One part of all the findings."""
+        tables = [
+            (pd.DataFrame([x.columns()]) if isinstance(x, Row) else x).assign(
+                model=model, scheduler=scheduler
+            )
+            for model, by_scheduler in self.findings.items()
+            for scheduler, found in by_scheduler.items()
+            for x in getattr(found, part)
+        ]
+        whole = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=_KEYS)
+        return whole[[*_KEYS, *whole.columns.drop(_KEYS)]]
+
+    @property
+    def every(self) -> list[Findings]:
+        return [found for by_scheduler in self.findings.values() for found in by_scheduler.values()]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for found in self.every for note in found.notes))
+
+    @property
+    def traps(self) -> pd.DataFrame | None:
+        return next((found.traps for found in self.every if found.traps is not None), None)
+
+    def ranking(self, model: str) -> list[list[Row]]:
+        contests = [x.contest for x in self.findings[model].values() if x.frozen and x.further]
+        return theories.ranked(contests[-1]) if contests else []
+
+    def sections(self) -> list[dict[str, Any]]:
+        return [self._section(model, found) for model, found in self.findings.items()]
+
+    def _section(self, model: str, findings: dict[str, Findings]) -> dict[str, Any]:
+        rows = {scheduler: found.rows for scheduler, found in findings.items()}
+        amended = any(row.theory == OWN for own in rows.values() for row in own)
+        # A conclusion begins where it matters, and ends on the network that HMF describes.
+        ordered = sorted(findings.items(), key=lambda item: item[1].annealed)
+        judged = [{s: [row for row in x.rows if row.theory == OWN or not amended] for s, x in ordered}]
+        for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
+            judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
+        conclusions = (wording.conclusion(model, one, self.settings["tolerance"]) for one in judged)
+        traps = [x.traps for x in findings.values() if x.traps is not None and x.traps is self.traps]
+        return {
+            "model": model,
+            "answer": " ".join(filter(None, [*conclusions, wording.best(self.ranking(model))])),
+            "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],
+            "remarks": wording.remarks(rows),
+            "theories": [
+                wording.cells(scheduler, row) | {"theory": row.theory.label}
+                for scheduler, found in findings.items()
+                for row in found.contest
+            ],
+            "traps": wording.traps(traps[0]) if traps else [],
+            "parameters": files.plain(self.parameters[model]),
+        }

@@ -1,0 +1,58 @@
+"""The further theories that an experiment sets against the same measurements as the baseline."""
+
+import math
+from collections.abc import Iterator
+
+from ..core import Theory
+from .experiment import Experiment
+from .verdicts import Findings, Measure, Row
+
+
+def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[Theory]:
+    """Those that apply and fit the budget up to time t. What a reader should know goes into the notes.
+
+    They are the ones that the model was given, and on frozen edges all that are built in.
+    """
+    forecast, system = experiment.run.forecast, experiment.system
+    unasked = forecast.built_in if system.frozen and experiment.run.is_plain else ()
+    for theory in {theory.name: theory for theory in (*unasked, *forecast.chosen)}.values():
+        asked = theory in forecast.chosen
+        if theory is forecast.baseline:
+            continue
+        if theory.cost(system, t) > experiment.budget:
+            findings.notes += [over_budget(theory)] * asked
+        elif reason := theory.obstacle(system):
+            where = "" if system.frozen else f" to the {experiment.scheduler} network"
+            if asked or not theory.niche:
+                findings.notes.append(f"The {theory.label} prediction does not apply{where}: {reason}.")
+        elif theory.reach(system, t) < t:
+            findings.notes.append(over_budget(theory))
+        else:
+            findings.notes += theory.caveats(system, experiment.tolerance)
+            yield theory
+
+
+def over_budget(theory: Theory) -> str:
+    return f"The {theory.label} is left out: its equations would exceed the budget."
+
+
+def deciding(rows: list[Row]) -> list[Row]:
+    """The rows by which theories are ranked: those that weigh every vertex alike, if there are any."""
+    known = [row for row in rows if not math.isnan(row.relative_error)]
+    return [row for row in known if row.measure is Measure.RATIO] or known
+
+
+def ranked(rows: list[Row]) -> list[list[Row]]:
+    """Each theory's rows, from the best to the worst by the largest error. A partial theory is not ranked."""
+    by_theory = {row.theory: [one for one in rows if one.theory == row.theory] for row in rows}
+    judges = deciding(rows)
+    asked = {row.observable for row in judges if row.theory == rows[0].theory}
+    errors = {
+        theory: max(errors)
+        for theory, own in by_theory.items()
+        if (errors := [abs(row.relative_error) for row in judges if row.theory == theory])
+        and asked <= {row.observable for row in own}
+    }
+    exact = [theory for theory in by_theory if theory.exact]
+    others = sorted(errors.keys() - exact, key=lambda theory: (errors[theory], theory.name))
+    return [by_theory[theory] for theory in (*exact, *others)]

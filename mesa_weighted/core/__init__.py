@@ -1,0 +1,27 @@
+"""The interfaces through which the parts meet, and the run that joins them. Nothing here imports Mesa.
+
+`Partners`, the fifth interface, is in `schedulers`, below the kernels that read its tables.
+"""
+
+from .forecast import Forecast
+from .observable import Kind, Observable
+from .process import Arrivals, Picture, Process, Sums
+from .run import Run, run_of
+from .spec import RunSpec
+from .theory import Pace, System, Theory
+
+__all__ = [
+    "Arrivals",
+    "Forecast",
+    "Kind",
+    "Observable",
+    "Pace",
+    "Picture",
+    "Process",
+    "Run",
+    "RunSpec",
+    "Sums",
+    "System",
+    "Theory",
+    "run_of",
+]

@@ -1,0 +1,27 @@
+"""What is measured. Checks and plots go by these descriptions, never by a column's name."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Kind(Enum):
+    COURSE = auto()  # A value that moves in time, such as a density.
+    ARRIVAL = auto()  # The mean time until a vertex is reached. The process then has `arrivals`.
+    COVERAGE = auto()  # The share of those arrivals that have happened.
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A column that a theory can predict. It must have a name and a label; the defaults suit a reporter."""
+
+    name: str
+    label: str  # As it reads in a sentence.
+    kind: Kind = Kind.COURSE
+    floor: float = 1e-9  # The smallest value that is not nothing: for a density, one vertex.
+    quantity: str = "observables"  # The title of a plot that it shares with its like,
+    unit: str = "value"  # that plot's axis,
+    legend: str = ""  # and its entry there, if not the label.
+    local: bool = False  # Whether the process gives it by degree and by vertex too.
+    plotted: bool = True
+    total: bool = False  # A sum of other observables, which says nothing while it stays at 1.
+    repeats: str = ""  # Another observable that always has the same value.

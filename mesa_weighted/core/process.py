@@ -1,0 +1,138 @@
+"""What a process must and may supply."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from ..base.errors import InputError, positive
+from ..networks import degree_classes
+from ..schedulers import Schedule
+from .observable import Observable
+from .theory import System
+
+
+class Sums(NamedTuple):
+    """First passages, summed for each walker and class (or for each vertex). A start is no target."""
+
+    targets: np.ndarray
+    found: np.ndarray
+    times: np.ndarray  # A target that has not been found counts with the time waited so far.
+
+
+class Arrivals(Protocol):
+    """The record behind an observable of the kind `ARRIVAL`. A replica takes `walkers` as an override."""
+
+    independent: bool  # Whether the scatter between walkers gives a standard error.
+    retire: bool  # Set it to leave a walker standing once it has been everywhere.
+
+    @property
+    def found(self) -> np.ndarray:
+        """[walker]: the vertices visited so far."""
+
+    def by_walker(self, t: float) -> Sums: ...
+
+    def by_vertex(self, t: float) -> tuple[Sums, np.ndarray]: ...
+
+
+class Survival(NamedTuple):
+    """One quasi-stationary run."""
+
+    shares: np.ndarray  # Of the time, for each number of active vertices.
+    time: float
+    revivals: int
+    drift: float  # The change in active vertices from the first half to the second.
+
+
+class Sampler(Protocol):
+    """Keeps a process from dying out."""
+
+    def sample(self, time: float | None, stop: Callable[[], bool]) -> Survival: ...
+
+    def active(self, predicted: Mapping[str, float]) -> float:
+        """The share of active vertices that a prediction amounts to."""
+
+
+class Picture(NamedTuple):
+    """What there is to see on the vertices. A process fills in what it has."""
+
+    states: np.ndarray | None = None  # [vertex]: 0 for empty, or 1 + a position in `names`.
+    names: tuple[str, ...] = ()
+    visits: np.ndarray | None = None  # [vertex]
+    walkers: np.ndarray | None = None  # [walker]: its vertex.
+
+
+class Process(ABC):
+    """State arrays with a clock, and the compiled engine that advances them.
+
+    A subclass must set `observables` and `system`, and supply the abstract methods. It may override the rest.
+    """
+
+    needs_connected: ClassVar[bool] = False
+    time_axis: ClassVar[str] = "time t"
+    observables: tuple[Observable, ...]
+    system: System  # What theories are asked about.
+    arrivals: Arrivals | None = None
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule, self.network = schedule, schedule.network
+        self.classes = degree_classes(self.network)
+        self.t: float = 0
+        self.work = 0.0  # Done so far, in compiled hops.
+        self.edited = False  # Whether the start was changed after the model was built.
+
+    @abstractmethod
+    def advance(self, end: float, work: float) -> bool:
+        """Move `t` towards `end` for about `work`. Return True if the run has ended on the way, at `t`."""
+
+    @property
+    @abstractmethod
+    def ended(self) -> bool:
+        """Whether the run has come to its natural end: an absorbing state, or all vertices seen."""
+
+    @abstractmethod
+    def reseed(self, seed: int) -> None:
+        """Go on with other random numbers."""
+
+    @abstractmethod
+    def observe(self) -> dict[str, float]:
+        """The collector's columns: the observables, and any that go with them."""
+
+    @abstractmethod
+    def by_degree(self) -> dict[str, np.ndarray]:
+        """Columns over the degree classes."""
+
+    @abstractmethod
+    def by_vertex(self) -> dict[str, Any]:
+        """Columns over the vertices."""
+
+    @abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """Its arguments in the form that they took, which a subclass may have worked out from others."""
+
+    @abstractmethod
+    def picture(self) -> Picture: ...
+
+    def rescheduled(self) -> None:
+        """Take note of new `Partners`. An override must call this."""
+        now, then = self.schedule.partners, self.system
+        self.system = replace(
+            then,
+            scheduler=self.schedule.scheduler,
+            frozen=now.frozen and (then.frozen or self.t == 0),
+            annealed=now.follows_classes and (then.annealed or self.t == 0),
+        )
+
+    def checked_dt(self, value: float) -> float:
+        return positive("dt", value)
+
+    @property
+    def final(self) -> bool:
+        """Whether no observable can change any more."""
+        return False
+
+    def sampler(self) -> Sampler:
+        """For quasi-stationary sampling, which uses the process up."""
+        raise InputError("quasi_stationary needs a reaction model, with an absorbing state to stay out of.")

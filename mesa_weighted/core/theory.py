@@ -1,0 +1,124 @@
+"""What a theory must and may supply, and what it is asked about."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..networks import WeightedNetwork
+from ..schedulers import Schedule, Scheduler
+
+T = TypeVar("T")
+
+
+class Pace(NamedTuple):
+    """A process's time scales."""
+
+    first: float  # Early enough to see the fastest change.
+    step: float  # A step that is good to watch.
+    settling: float  # The soonest that it can have settled,
+    doublings: int  # and how often that is doubled before the search is given up.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """What a `Theory` is asked about: a model's network, rates and start. It never changes.
+
+    Attributes:
+        network: The `WeightedNetwork`.
+        scheduler: The `Scheduler`.
+        frozen: Whether partners have been drawn along the network's own, unchanging edges from the start.
+        annealed: Whether they have been drawn from P_w from the start.
+        correlations: The model's argument of that name.
+        rules: For a reaction model, each rule with its rate, spelled as "A + 0 -> A + A".
+        activity: For a reaction model, "uniform" or "strength".
+        start: For a reaction model, a DataFrame of each vertex's chance to start in each state.
+    """
+
+    network: WeightedNetwork
+    scheduler: Scheduler
+    frozen: bool
+    annealed: bool
+    correlations: str | None
+    budget: float = 1.5e11  # The most work that a solver may spend: some minutes.
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @staticmethod
+    def facts(schedule: Schedule) -> dict[str, Any]:
+        return {
+            "network": schedule.network,
+            "scheduler": schedule.scheduler,
+            "frozen": schedule.partners.frozen,
+            "annealed": schedule.partners.follows_classes,
+            "correlations": schedule.correlations,
+        }
+
+    @property
+    def pace(self) -> Pace:
+        raise NotImplementedError
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """`build()`, worked out once for this system: the place for a theory's costly solution."""
+        if key not in self._cache:
+            self._cache[key] = build()
+        return self._cache[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_cache": {}}
+
+
+class Theory:
+    """A prediction. Subclass it, write `predict`, and pass an object in a model's `theories`.
+
+    It then has columns (`density_NAME`), a line in the plots and rows in the check. The other methods are
+    optional. A theory holds settings and no state, so one object can serve many models.
+
+    Attributes:
+        name: The ending of its columns: by default the class's name in lower case.
+        label: What figures and reports call it: by default its name.
+    """
+
+    subject: type[System] = System  # The systems that it is about.
+    exact = False  # An exact solution ranks first, whatever the noise of the simulation.
+    niche = False  # Whether a report leaves it unsaid that the theory does not apply.
+    name: str
+    label: str
+
+    def __getattr__(self, attribute: str) -> str:
+        if attribute == "name":
+            return type(self).__name__.lower()
+        if attribute == "label":
+            return self.name
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {attribute!r}")
+
+    def predict(self, system: Any, t: float) -> Mapping[str, float]:
+        """Some of the model's observables or reporters at time t, by name. `system` is a `System`."""
+        raise NotImplementedError
+
+    def by_degree(self, system: Any, t: float) -> Mapping[str, np.ndarray]:
+        """The same for each degree, in rising order. Without it, the means of `by_vertex` are used."""
+        return {}
+
+    def by_vertex(self, system: Any, t: float) -> Mapping[str, np.ndarray]:
+        """The same for each vertex, in the order of the labels. Without it, `by_degree` is used."""
+        return {}
+
+    def obstacle(self, system: Any) -> str | None:
+        """Why it does not apply, as in "the edges change"; or None. Its columns are then NaN."""
+        return None
+
+    def cost(self, system: Any, t: float) -> float:
+        """The work of predicting up to time t, in the unit of `check`'s budget, which it must fit."""
+        return 0.0
+
+    def caveats(self, system: Any, tolerance: float) -> list[str]:
+        """Sentences that a report should carry."""
+        return []
+
+    def reach(self, system: Any, t: float) -> float:
+        # How far towards t it can be followed with moderate work.
+        return t
+
+    def __repr__(self) -> str:
+        return self.name

@@ -1,0 +1,156 @@
+"""What the other layers may know of a network: its arrays, and vertices as numbers from 0."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csgraph
+
+from ..base.errors import InputError
+from .arcs import Arcs, frozen, is_symmetric
+from .functions import Function, respond
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkCore:
+    arcs: Arcs
+    labels: Sequence[Hashable]
+    directed: bool
+    coordinates: np.ndarray | None = None  # [vertex, 2]
+    g: np.ndarray | None = None  # g(k, k') for each pair of the network's degrees, where it is known.
+    response: Function | None = None  # F
+    uncorrelated: bool = False  # Whether `ucm` wired it.
+    origin: Mapping[str, Any] = field(default_factory=dict)  # What a reader found: format, columns, counts.
+    cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if len(self.arcs.targets) == 0:
+            raise InputError(
+                "The network is empty: it has no edge with a weight above 0. Add edges, or check that "
+                "the right weights were chosen."
+            )
+        for array in (*self.arcs, self.g, self.coordinates):
+            if array is not None:
+                frozen(array)
+        if self.response is not None and not self.rates.any():
+            raise InputError("F is 0 for every weight, so nothing could move. Choose another F.")
+
+    def __len__(self) -> int:
+        return self.arcs.size
+
+    def with_table(self, g: np.ndarray) -> Self:
+        """The same edges, with weights from a table over the pairs of degrees."""
+        degrees = np.diff(self.arcs.offsets)
+        classes = (np.cumsum(np.bincount(degrees) > 0) - 1).astype(np.int32)[degrees]
+        weights = g.ravel()[self.arcs.spread(classes * len(g)) + classes[self.arcs.targets]]
+        if weights.all():
+            return replace(self, arcs=self.arcs._replace(weights=weights), g=g)
+        # Edges vanish, so degrees change and g no longer describes the network.
+        matrix = self.arcs.matrix(weights)
+        directed = self.directed or not is_symmetric(matrix)
+        return replace(self, arcs=Arcs.of(matrix), directed=directed, g=None, uncorrelated=False)
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Something derived from the network, built once and freed with it."""
+        if key not in self.cache:
+            self.cache[key] = build()
+        return self.cache[key]
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """F[w] on each arc."""
+        return frozen(respond(self.response, self.arcs.weights))
+
+    def probabilities(self) -> np.ndarray:
+        """P(i → j) on each arc. Rows are scaled first, so that no sum overflows."""
+        arcs = self.arcs
+        largest = arcs.reduce(np.maximum, self.rates)
+        scaled = self.rates / arcs.spread(np.where(largest > 0, largest, 1.0))
+        return scaled / arcs.spread(np.maximum(arcs.reduce(np.add, scaled), 1.0))
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether F[w_ij] = F[w_ji] everywhere."""
+        if not self.directed and (self.g is None or np.array_equal(self.g, self.g.T)):
+            return True
+        return is_symmetric(self.arcs.matrix(self.rates))
+
+    @cached_property
+    def two_way(self) -> bool:
+        """Whether the two directions of an edge have to be listed apart."""
+        return self.directed or (self.g is not None and not is_symmetric(self.arcs.matrix(self.arcs.weights)))
+
+    @cached_property
+    def loops(self) -> int:
+        return int(np.count_nonzero(self.arcs.sources() == self.arcs.targets))
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        """Each vertex's strongly connected component, along the edges that can be taken."""
+        if self.uncorrelated and self.response is None:  # `ucm` builds connected networks.
+            return np.zeros(len(self), dtype=np.int32)
+        return csgraph.connected_components(self.arcs.matrix(self.rates), connection="strong")[1]
+
+    def require_connected(self) -> None:
+        """Raise unless a walker can get from every vertex to every other."""
+        if len(self) < 2:
+            raise InputError("A random walk needs at least two vertices. Add an edge to a second one.")
+        if self.components.any():
+            sizes = np.bincount(self.components)
+            raise InputError(
+                f"The network is not {'strongly ' * self.directed}connected, so a walker cannot reach every "
+                f"vertex: it has {len(sizes):,} components, the largest with {sizes.max():,} of "
+                f"{len(self):,} vertices. Use network.largest_component()."
+            )
+
+    @cached_property
+    def vertices(self) -> dict[Hashable, int]:
+        return {label: vertex for vertex, label in enumerate(self.labels)}
+
+    def vertex(self, label: Hashable) -> int:
+        try:
+            return self.vertices[label]
+        except (KeyError, TypeError):
+            examples = ", ".join(map(repr, self.labels[:3]))
+            raise InputError(
+                f"The network has no vertex {label!r}. Its labels are like {examples}."
+            ) from None
+
+    def listed(self, labels: Iterable[Hashable], name: str) -> list[int]:
+        """The vertices of a list of labels. A mask would pass for the labels 0 and 1, so it is refused."""
+        listed = list(labels)
+        booleans = any(isinstance(x, bool | np.bool_) for x in listed) and bool not in map(type, self.labels)
+        bits = len(listed) == len(self) > 2 and all(isinstance(x, Real) and x in (0, 1) for x in listed)
+        if booleans or bits or isinstance(labels, Mapping):
+            raise InputError(
+                f"{name} must list labels, and not hold a value for each vertex. For a mask, write "
+                "[label for label, chosen in zip(network.labels, mask) if chosen]."
+            )
+        if isinstance(labels, pd.Series) and not labels.index.equals(pd.RangeIndex(len(listed))):
+            index = labels.index.tolist()
+            if index != listed and all(label in self.vertices for label in index):
+                raise InputError(
+                    f"{name} could mean the Series' index or its values. Pass .index or .tolist()."
+                )
+        return [self.vertex(label) for label in listed]
+
+    @cached_property
+    def label_index(self) -> pd.Index:
+        uniform = isinstance(self.labels, range) or set(map(type, self.labels)) in ({int}, {str})
+        return pd.Index(self.labels, name="label", dtype=None if uniform else object, tupleize_cols=False)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of everything that can change a result."""
+        digest = hashlib.sha256(repr((tuple(self.labels), self.directed, self.uncorrelated)).encode())
+        for array in (*self.arcs, self.rates, self.g):
+            if array is not None:
+                digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()

@@ -1,0 +1,131 @@
+"""Theories of the random walk."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.text import percent
+from ..core import Pace, System, Theory
+from ..networks import degree_classes
+from ..theory import cavity, exact, hmf
+from ..theory.class_walk import ClassWalk, class_walk
+
+_VERIFYING = 3_000  # The work for each edge of checking the cavity prediction against exact solves.
+_DENSE_SPEED = 65  # The dense solver's N³ operations in one unit of work.
+_DENSE_LIMIT = 12_000  # Vertices: about 2 GB.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WalkSystem(System):
+    @property
+    def pace(self) -> Pace:
+        return Pace(
+            first=1, step=max(int(float(f"{len(self.network) / 3:.1g}")), 1), settling=16, doublings=11
+        )
+
+    @property
+    def classes(self) -> ClassWalk:
+        return self.cached("classes", lambda: class_walk(self.network, self.correlations))
+
+
+class HMF(Theory):
+    name, label, subject = "hmf", "HMF", WalkSystem
+
+    def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
+        walk = system.classes
+        return {
+            "coverage": min(float(walk.coverage(np.asarray(t, dtype=float)) @ walk.start), 1.0),
+            "first_passage": float(walk.first_passage @ walk.start),
+        }
+
+    def by_degree(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        walk = system.classes
+        coverage = walk.coverage(np.asarray(t, dtype=float))
+        return {"occupation": walk.stationary, "coverage": coverage, "first_passage": walk.first_passage}
+
+    def by_vertex(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        walk, of = system.classes, degree_classes(system.network).of
+        return {"occupation": walk.rho[of], "first_passage": walk.first_passage[of]}
+
+    def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
+        walk, classes = system.classes, degree_classes(system.network)
+        gaps = walk.annealed_first_passage / walk.first_passage - 1
+        worst = np.abs(gaps).argmax()
+        if not system.annealed or abs(gaps[worst]) <= tolerance / 2:
+            return []
+        return [
+            "Even on the annealed network HMF's first-passage times are not exact here, because the walk "
+            "remembers its degree class. The exact annealed times differ from them by "
+            f"{percent(gaps @ classes.shares)} on average, and by {percent(gaps[worst])} at degree "
+            f"{classes.degrees[worst]}."
+        ]
+
+
+class _Quenched(Theory):
+    """A theory of each vertex's first-passage time on frozen edges."""
+
+    subject = WalkSystem
+
+    def times(self, system: WalkSystem) -> np.ndarray:
+        raise NotImplementedError
+
+    def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
+        return {"first_passage": system.cached(self.name, lambda: float(self.times(system).mean()))}
+
+    def by_vertex(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        return {"first_passage": self.times(system)}
+
+    def obstacle(self, system: WalkSystem) -> str | None:
+        return None if system.frozen else "it needs edges that stay put"
+
+
+class Refined(_Quenched):
+    name, label, niche = "refined", "refined HMF", True
+
+    def times(self, system: WalkSystem) -> np.ndarray:
+        return hmf.first_passage(system.network, refined=True, correlations=system.correlations)
+
+    def obstacle(self, system: WalkSystem) -> str | None:
+        if not (system.network.core.uncorrelated and system.network.core.symmetric):
+            return "it was derived for UCM networks with symmetric weights"
+        return super().obstacle(system)
+
+
+class Cavity(_Quenched):
+    name = "cavity"
+
+    def times(self, system: WalkSystem) -> np.ndarray:
+        return cavity.predict(system.network)
+
+    def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
+        coverage = float(cavity.coverage(system.network, t, verify=False))
+        return {"coverage": coverage, **super().predict(system, t)}
+
+    def obstacle(self, system: WalkSystem) -> str | None:
+        return super().obstacle(system) or cavity.obstacle(system.network)
+
+    def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
+        network = system.network
+        if _VERIFYING * network.n_edges < system.budget or len(network) <= exact.ALWAYS_DENSE:
+            reason = cavity.doubt(network)
+            return [f"The cavity prediction should not be trusted here: {reason}."] if reason else []
+        if cavity.known_to_hold(network):
+            return []
+        return ["The budget did not cover checking the cavity prediction against exact solves."]
+
+
+class Exact(_Quenched):
+    name, exact = "exact", True
+
+    def times(self, system: WalkSystem) -> np.ndarray:
+        return exact.solve(system.network, None)[0]
+
+    def obstacle(self, system: WalkSystem) -> str | None:
+        if system.frozen and not exact.solve(system.network, None)[1].max() < exact.PROMISED:
+            return "the weights span too many orders of magnitude"
+        return super().obstacle(system)
+
+    def cost(self, system: WalkSystem, t: float) -> float:
+        size = len(system.network)
+        return size**3 / _DENSE_SPEED if size <= _DENSE_LIMIT else math.inf
