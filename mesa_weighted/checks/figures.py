@@ -72,7 +72,8 @@ def _theories(axes: Axes, tables: Tables, x: str, baseline: str) -> None:
     colours = itertools.cycle((style.GREEN, style.ORANGE, style.SKY, style.PURPLE))
     for scheduler, (found, rows) in tables.items():
         for theory in dict.fromkeys(row.theory for row in found.further if row.theory.name in rows):
-            shown, label = rows[rows[x] > 0], style.literal(f"{theory.label} ({scheduler})")
+            shown = rows[rows[x] > 0]
+            label = style.literal(theory.label + f" ({scheduler})" * (scheduler not in theory.label))
             colour, dashes = (style.INK, ":") if theory.exact else (next(colours), "--")
             axes.plot(shown[x], shown[theory.name], dashes, color=colour, label=label, **look)
 

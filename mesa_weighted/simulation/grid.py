@@ -82,14 +82,15 @@ class WeightedNetworkGrid(NetworkGrid):
         """Move an agent to a vertex."""
         if node_id not in self._cells:
             self._network.core.vertex(node_id)
-        old = agent.pos
+        ours = isinstance(agent, Resident)  # Its `pos` is a property that would call this method again.
+        old = agent._pos if ours else agent.pos  # noqa: SLF001
         if self._watcher is not None:
             self._watcher.moving(agent, old, node_id)
         if old is not None:
             self._cells[old].remove(agent)
         self._cells[node_id].append(agent)
-        if isinstance(agent, Resident):
-            agent._pos = node_id  # noqa: SLF001 (Assigning `pos` would call this method again.)
+        if ours:
+            agent._pos = node_id  # noqa: SLF001
         else:
             agent.pos = node_id
 

@@ -44,7 +44,7 @@ class Walkers(Residents):
         """The vertex of each Walker agent."""
         vertices = self.process.network.core.vertices
         try:
-            return [vertices[walker.pos] for walker in self._walkers]
+            return [vertices[walker._pos] for walker in self._walkers]  # noqa: SLF001 (Read at every hop.)
         except KeyError:
             raise InputError("A walker was taken off the grid. Put it back with grid.place_agent.") from None
 
