@@ -1,6 +1,7 @@
 """Timing, and the lines that a benchmark reports."""
 
 import gc
+import itertools
 import statistics
 import time
 from dataclasses import dataclass
@@ -29,6 +30,19 @@ class Result:
         target = "" if self.target is None else f"{'≤' if self.at_most else '≥'} {self.target:g}×"
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
         return f"| {self.work} | {self.ours} | {self.peer} | {ratio}× | {target}{' MISSED' * self.missed} |"
+
+
+_calls = itertools.count(1)
+
+
+def unseen(value):
+    """Nearly the value, but one that no cache has a result for."""
+    return value * (1 + 1e-9 * next(_calls))
+
+
+def fresh(net):
+    """The same network, without anything that was derived from it."""
+    return net.with_response(None)
 
 
 def medians(*contestants, repeats=REPEATS):

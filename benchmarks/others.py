@@ -9,7 +9,7 @@ import numpy as np
 
 import mesa_weighted as mw
 
-from .measure import Result, medians, same_answer
+from .measure import Result, medians, same_answer, unseen
 
 with warnings.catch_warnings(action="ignore"):
     import EoN
@@ -18,7 +18,7 @@ LAM = 2.0
 
 
 def contact_process(n, until, dt, runs):
-    """Ours is the mean of several runs, each built anew and collected at every step."""
+    """Ours is the mean of several runs, each with a new λ and collected with its prediction at every step."""
     net = mw.ucm(n, theta=1, rng=1)
     graph = net.to_networkx().to_directed()
     for source, _, data in graph.edges(data=True):
@@ -27,7 +27,7 @@ def contact_process(n, until, dt, runs):
     def ours():
         densities = []
         for _ in range(runs):
-            model = mw.ContactProcess(network=net, lam=LAM, dt=dt)
+            model = mw.ContactProcess(network=net, lam=unseen(LAM), dt=dt)
             while model.t < until:
                 model.step()
             densities.append(np.mean(model.datacollector.model_vars["density"][until // 2 // dt :]))

@@ -8,12 +8,7 @@ from scipy.linalg import blas, lapack
 
 import mesa_weighted as mw
 
-from .measure import Result, medians, same_answer
-
-
-def fresh(net):
-    """The same network without its cached results."""
-    return net.with_response(None)
+from .measure import Result, fresh, medians, same_answer
 
 
 def cholesky(net):

@@ -17,7 +17,10 @@ WALKERS, HOPS, STEPS, PEER_HOPS = 64, 100_000, 10, 5_000_000
 
 
 def ours(net, threads):
-    """Build a model and step it, with coverage and first passages collected."""
+    """Build a model and step it, with coverage and first passages collected, and predicted anew."""
+    cache = net.core.cache  # The alias table stays, as igraph's graph does.
+    for key in [key for key in cache if key[0] in ("class walk", "propagator")]:
+        del cache[key]
     walk = mw.RandomWalk(network=net, walkers=WALKERS, dt=HOPS, threads=threads)
     for _ in range(STEPS):
         walk.step()

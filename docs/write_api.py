@@ -7,24 +7,26 @@ from pathlib import Path
 
 import mesa_weighted as mw
 from mesa_weighted import dashboard
-from mesa_weighted.checks import QuasiStationary
+from mesa_weighted.checks import Ensemble, QuasiStationary
 from mesa_weighted.core import System
 from mesa_weighted.theory.validity_range import ThetaRange
 
 SECTIONS = {
     "Networks": "WeightedNetwork ucm read_network",
-    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Walker Particle WeightedNetworkGrid",
+    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count "
+    "Walker Particle WeightedNetworkGrid",
     "Schedulers": "Scheduler Quenched Annealed Rewiring",
     "Theory": "Theory System hmf qmf cavity exact traps validity ThetaRange",
-    "Checks": "check Report quasi_stationary QuasiStationary",
+    "Checks": "ensemble Ensemble check Report quasi_stationary QuasiStationary",
     "Sweeps": "sweep summarize read_sweep",
     "Dashboard": "dashboard",
     "Errors": "InputError AccuracyWarning",
 }
 # These are met as arguments or results, and are not attributes of the package.
-UNEXPORTED = {kind.__name__: kind for kind in (QuasiStationary, System, ThetaRange)}
+UNEXPORTED = {kind.__name__: kind for kind in (Ensemble, QuasiStationary, System, ThetaRange)}
 NOT_CALLED = (
     "Report",
+    "Ensemble",
     "Theory",
     "System",
     "QuasiStationary",

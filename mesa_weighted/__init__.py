@@ -10,7 +10,7 @@ from .base.version import __version__ as __version__
 
 if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
-    from .checks import Report, check, quasi_stationary
+    from .checks import Report, check, ensemble, quasi_stationary
     from .core import Theory
     from .networks import WeightedNetwork, read_network, ucm
     from .schedulers import Annealed, Quenched, Rewiring, Scheduler
@@ -24,12 +24,13 @@ if _TYPE_CHECKING:
         WeightedNetworkGrid,
     )
     from .sweeps import read_sweep, summarize, sweep
-    from .theory import cavity, exact, hmf, qmf, traps, validity
+    from .theory import Count, cavity, exact, hmf, qmf, traps, validity
 
 __all__ = [
     "AccuracyWarning",
     "Annealed",
     "ContactProcess",
+    "Count",
     "DiffusiveModel",
     "InputError",
     "Particle",
@@ -45,6 +46,7 @@ __all__ = [
     "WeightedNetworkGrid",
     "cavity",
     "check",
+    "ensemble",
     "exact",
     "hmf",
     "qmf",
@@ -61,13 +63,13 @@ __all__ = [
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
     "networks": "WeightedNetwork read_network ucm",
-    "theory": "cavity exact hmf qmf traps validity",
+    "theory": "Count cavity exact hmf qmf traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "core": "Theory",
     "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "
     "WeightedNetworkGrid",
     "sweeps": "read_sweep summarize sweep",
-    "checks": "Report check quasi_stationary",
+    "checks": "Report check ensemble quasi_stationary",
 }
 
 

@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import math
 import os
+import re
 import sys
 import traceback
 from decimal import Decimal
@@ -16,6 +17,7 @@ import cloudpickle
 
 from .base.errors import InputError, suggestion
 from .simulation import ContactProcess, DiffusiveModel, RandomWalk
+from .theory import Count
 
 # A wheel carries the gallery inside the package; a checkout has it beside it.
 _PACKAGE = Path(__file__).parent
@@ -28,10 +30,10 @@ def names() -> list[str]:
     return list(dict.fromkeys([*_CORE, *files]))
 
 
-def is_built_in(model_class: type) -> bool:
-    """Whether a class came with the installed package. A checkout's gallery is there to be edited."""
-    file = getattr(sys.modules.get(model_class.__module__), "__file__", None)
-    return file is not None and Path(file).resolve().is_relative_to(_PACKAGE.resolve())
+def name_of(code: Any) -> str | None:
+    """The built-in model in whose file a class or function stands, if it does."""
+    file = getattr(sys.modules.get(code.__module__), "__file__", None)
+    return Path(file).stem if file and Path(file).resolve().parent == _FOLDER.resolve() else None
 
 
 def load_model(source: Any) -> Any:
@@ -99,7 +101,9 @@ def _import(path: Path) -> ModuleType:
 
 
 def parse_value(text: str) -> Any:
-    """A value typed by a user: a Python literal if it is one, and otherwise text."""
+    """A value typed by a user: a Python literal if it is one, a `Count`, and otherwise text."""
+    if count := re.fullmatch(r"\s*(?:mw\.)?Count\((\d+)\)\s*", text):
+        return Count(int(count[1]))
     try:
         return ast.literal_eval({"true": "True", "false": "False"}.get(text.strip(), text.strip()))
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):

@@ -67,6 +67,12 @@ class Rules:
         sides = rule[:2][: 1 + rule.is_pair], rule[2:4][: 1 + rule.is_pair]
         return " -> ".join(" + ".join(self.states[state] for state in side) for side in sides)
 
+    def with_rate(self, position: int, rate: float) -> "Rules":
+        table = self.table
+        return Rules(
+            self.states, (*table[:position], table[position]._replace(rate=rate), *table[position + 1 :])
+        )
+
     def find(self, text: str) -> int:
         """The position of a rule, however it is spaced."""
         wanted = " -> ".join(" + ".join(side) for side in _sides(text))

@@ -25,6 +25,9 @@ jit = _compiler()
 hot = _compiler(_nrt=False)
 """Like `jit`, for loops that allocate nothing: their arrays are not reference-counted."""
 
+vectorised = _compiler(_nrt=False, fastmath={"reassoc", "contract"})
+"""Like `hot`, with sums in any order, so that loops over floats use the vector units."""
+
 inline = _compiler(_nrt=False, forceinline=True)
 """Like `hot`, for the small helpers of those loops."""
 

@@ -7,6 +7,7 @@ from typing import Any
 from ..base.errors import InputError, number, positive
 from ..base.seeds import Stream, as_seed, child_seed
 from ..core import Run, run_of
+from ..core.repeats import EDITED
 from ..networks import as_network
 from ..schedulers import Scheduler, as_scheduler
 from ..simulation import DiffusiveModel, standard_models
@@ -69,15 +70,8 @@ def examine(
     seed = None if rng is None else as_seed(rng)
     runs = [run_of(one) for one in _models(model, seed)]
     seed = runs[0].model.seed if seed is None else seed
-    for run in runs:
-        run.driver.prepare()
+    named = _named([run.as_built() for run in runs])
     edited = any(run.process.edited for run in runs)
-    named = _named(
-        [
-            run.replica(rng=run.model.seed, theories=run.forecast.chosen) if run.process.edited else run
-            for run in runs
-        ]
-    )
     findings: dict[str, dict[str, Findings]] = {name: {} for name in named}
     for name, run in named.items():
         for scheduler in _schedulers(run, schedulers):
@@ -97,10 +91,7 @@ def _carry_out(name: str, experiment: Experiment, until: float | None, edited: b
         run.observables, system.frozen, system.annealed, [*map(Source.of, run.forecast.users)]
     )
     if edited:
-        findings.notes.append(
-            "The check starts its runs as the model's constructor does, and so without the changes "
-            "made to its agents afterwards. To check those, make them in a subclass's __init__."
-        )
+        findings.notes.append(f"The check {EDITED}")
     if run.is_plain:
         findings.notes += run.forecast.baseline.caveats(system, experiment.tolerance)
     experiment.progress(0)

@@ -6,19 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from ..base.errors import InputError
 from ..base.seeds import Stream, child_seed
-from ..core import Run, System
-from ..core.work import AGENT_COST
+from ..core import Batch, Plan, Run, System
+from ..core.repeats import Repeats
 from ..schedulers import Schedule, Scheduler
 from .verdicts import OWN, Source
-
-_STEP_COST = 20_000  # The Python around one step, in compiled hops.
-_MODEL_COST = 5 * _STEP_COST  # Building a model,
-_VERTEX_COST = 10  # each of its vertices,
-_BIRTH_COST = 4 * AGENT_COST  # and each of its agents.
 
 
 @dataclass
@@ -30,6 +22,7 @@ class Experiment:
     seed: int
     progress: Callable[[float], None]
     spent: float = 0.0
+    last_spent: float = 0.0  # By the last call of `repeat`.
     switched: bool = False  # Whether a run has changed its scheduler.
     _started: int = 0
 
@@ -44,45 +37,40 @@ class Experiment:
         schedule = Schedule(own.network, self.scheduler, own.correlations, self.seed)
         return replace(own, **System.facts(schedule), budget=self.budget)
 
+    @cached_property
+    def repeats(self) -> Repeats:
+        return Repeats(self.run, self.scheduler, self.seed)
+
+    def repeat(self, count: int, plan: Plan, last: bool = False) -> Batch:
+        """Some more runs. The `last` take the progress bar to its end."""
+        runs, done = range(self._started + 1, self._started + 1 + count), self.spent / self.budget
+        batch = self.repeats.make(
+            runs, plan, lambda made: self.progress(done + last * (1 - done) * made / count)
+        )
+        self._started, self.last_spent = self._started + count, float(batch.work.sum())
+        self.spent += self.last_spent
+        self.switched |= bool(batch.switched.any())
+        return batch
+
     def start(self, **overrides: Any) -> Run:
-        """A new run with a seed of its own."""
+        """One more run, to be stepped by `advance`."""
         self._started += 1
-        seed = child_seed(self.seed, Stream.REPLICATES, self._started)
-        run = self.run.replica(scheduler=self.scheduler, rng=seed, **overrides)
-        run.recording = run.own_step
-        if run.own_step:  # It must then run at the model's own dt.
-            run.set_dt(self.run.dt)
-        self.spent += _MODEL_COST + _VERTEX_COST * len(run.network) + _BIRTH_COST * run.driver.count
+        run = self.run.fresh(
+            self.scheduler, child_seed(self.seed, Stream.REPLICATES, self._started), **overrides
+        )
+        self.spent += run.spent
         return run
 
     def advance(self, run: Run, t: float, until_spent: float = math.inf) -> bool:
         """Step a run to time t. Return False if the budget, or `until_spent`, runs out first."""
-        ceiling = min(self.budget, until_spent)
-        rounding = 1e-3 * self.run.dt if run.own_step else 1e-12 * t
-        while run.step_end < t - rounding:
-            if self.spent >= ceiling:
+        while not run.has_reached(t):
+            before, left = run.spent, min(self.budget, until_spent) - self.spent
+            if left <= 0:
                 return False
-            if not run.own_step:
-                run.set_dt(t - run.step_end)
-            before = run.process.work
-            run.work_limit = before + ceiling - self.spent
-            run.model.step()
-            self.spent += run.process.work - before + _STEP_COST
+            run.step_towards(t, left)
+            self.spent += run.spent - before
             self.switched |= run.scheduler != self.scheduler
-            if run.own_step and run.step_end > t + rounding:
-                raise InputError(
-                    f"A step of {run.spec.kind.__name__} went past t = {t:g} to {run.step_end:g}, so the run "
-                    "cannot be compared there. To be checked, each step must advance by one and the same dt."
-                )
         return True
-
-    def on_grid(self, times: Any) -> np.ndarray:
-        """The distinct times nearest to these at which a run can be looked at."""
-        times = np.asarray(times, dtype=float)
-        if self.run.own_step or isinstance(self.run.dt, int):
-            quantum = self.run.dt if self.run.own_step else 1
-            times = np.round(times / quantum) * quantum
-        return np.unique(times)
 
     def predicted(self, t: float) -> dict[str, float]:
         """The baseline, as the model's own `predict` amends it."""

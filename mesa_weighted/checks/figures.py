@@ -113,5 +113,5 @@ def _by_degree(axes: Axes, tables: Tables, observable: Observable, prefix: str) 
         axes.set_yscale("log")
         style.finish(axes, f"{prefix}{capital(label)} by degree", "degree k", observable.unit)
     else:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)
         style.finish(axes, f"{prefix}Late {label} by degree", "degree k", label)

@@ -76,7 +76,7 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
     arrival, coverage, baseline = kinds[Kind.ARRIVAL], kinds[Kind.COVERAGE], run.forecast.baseline
     name, classes, system = arrival.name, run.process.classes, experiment.system
     half, tau = _half_time(experiment, coverage), forecast.by_degree(baseline, system, 0)[name]
-    times = experiment.on_grid([0, half, *_TIMES])
+    times = experiment.run.on_grid([0, half, *_TIMES])
     walks = measure(experiment, times, tau)
     further = list(theories.admitted(experiment, findings, half))
     _coverage(experiment, findings, coverage, walks, times, half, further)

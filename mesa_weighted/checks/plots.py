@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..base.text import capital
 from ..core import Kind, Observable, Run
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVES = 8  # As many states as there are colours.
+_BINS = 50
 _POINTS = 400  # A longer history is thinned to this, so that drawing it takes no longer.
 
 
@@ -27,12 +29,20 @@ def curves(run: Run) -> list[Observable]:
 
 
 def in_time(axes: Axes, run: Run) -> None:
-    history, shown, t = run.model.datacollector.model_vars, curves(run), run.process.t
-    count = len(history["t"])
-    rows = np.unique(np.linspace(0, count - 1, _POINTS).astype(int)).tolist()
+    history = run.model.datacollector.model_vars
+    rows = np.unique(np.linspace(0, len(history["t"]) - 1, _POINTS).astype(int)).tolist()
     table = {name: [column[row] for row in rows] for name, column in history.items()}
+    _courses(axes, run, table, curves(run), "{} in time")
+
+
+def _courses(axes: Axes, run: Run, table: Any, shown: list[Observable], title: str) -> None:
+    t = max(table["t"])
     for position, one in enumerate(shown):
-        look = {"color": style.colour(position), "marker": "o" if count == 1 else "", "linewidth": 1.8}
+        look = {
+            "color": style.colour(position),
+            "marker": "o" if len(table["t"]) == 1 else "",
+            "linewidth": 1.8,
+        }
         axes.plot(table["t"], table[one.name], label=_legend(one, shown), **look)
     _predictions(axes, run, table["t"], table, shown, any(run.forecast.is_own(x.name, [t]) for x in shown))
     axes.set_xlim(0, t or run.dt)
@@ -40,7 +50,36 @@ def in_time(axes: Axes, run: Run) -> None:
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)
     like = shown[0] if len({one.quantity for one in shown}) == 1 else Observable("", "")
-    _finish(axes, f"{capital(like.quantity)} in time", run.process.time_axis, like.unit)
+    _finish(axes, capital(title.format(like.quantity)), run.process.time_axis, like.unit)
+
+
+def bands(axes: Axes, run: Run, table: pd.DataFrame) -> list[Observable]:
+    """An ensemble's mean curves, over the middle 90 % of its runs. Return what is shown."""
+    shown = curves(run)
+    for position, one in enumerate(shown):
+        look = {"color": style.colour(position), "linewidth": 0, "alpha": 0.15}
+        axes.fill_between(table["t"], table[f"{one.name}_q05"], table[f"{one.name}_q95"], **look)
+    _courses(axes, run, table, shown, "Mean {} and the middle 90 %")
+    return shown
+
+
+def outcomes(axes: Axes, run: Run, observable: Observable, values: pd.Series, last: pd.Series) -> None:
+    """The histogram of an observable at the ends of the runs, and its predictions for the last time."""
+    distinct = np.unique(values)
+    step = np.diff(distinct).min() if len(distinct) > 1 else abs(distinct[0]) / _BINS or 1 / _BINS
+    width = step * np.ceil(
+        np.ptp(distinct) / step / min(_BINS, 2 * len(values) ** 0.5) + 1e-9
+    )  # So that each bin has as many values.
+    edges = distinct[0] - step / 2 + width * np.arange(int((np.ptp(distinct) + step / 2) / width) + 2)
+    axes.hist(
+        values, edges, weights=np.full(len(values), 1 / len(values)), color=style.VERMILION, label="simulated"
+    )
+    for number, theory in enumerate(run.forecast.chosen):
+        if (name := f"{observable.name}_{theory.name}") in last:
+            look = {"color": style.INK, "linestyle": style.dashes(number), "linewidth": 1.2}
+            own = theory is run.forecast.baseline and run.forecast.is_own(observable.name, [last["t"]])
+            axes.axvline(last[name], label="predicted" if own else style.literal(theory.label), **look)
+    _finish(axes, "Outcomes", style.literal(f"{observable.label} at the end"), "share of runs")
 
 
 def by_degree(axes: Axes, run: Run) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..core import Theory
 from .experiment import Experiment
-from .verdicts import Findings, Measure, Row
+from .verdicts import DEVIATES, Findings, Measure, Row
 
 
 def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[Theory]:
@@ -36,9 +36,16 @@ def over_budget(theory: Theory) -> str:
     return f"The {theory.label} is left out: its equations would exceed the budget."
 
 
+def miss(row: Row) -> float:
+    """The size of the relative error. Where a prediction near 0 has none, it is all or nothing."""
+    if math.isnan(row.relative_error):
+        return math.inf if row.verdict == DEVIATES else 0.0
+    return abs(row.relative_error)
+
+
 def deciding(rows: list[Row]) -> list[Row]:
     """The rows by which theories are ranked: those that weigh every vertex alike, if there are any."""
-    known = [row for row in rows if not math.isnan(row.relative_error)]
+    known = [row for row in rows if not (math.isnan(row.simulated) or row.tied)]
     return [row for row in known if row.measure is Measure.RATIO] or known
 
 
@@ -50,7 +57,7 @@ def ranked(rows: list[Row]) -> list[list[Row]]:
     errors = {
         theory: max(errors)
         for theory, own in by_theory.items()
-        if (errors := [abs(row.relative_error) for row in judges if row.theory == theory])
+        if (errors := [miss(row) for row in judges if row.theory == theory])
         and asked <= {row.observable for row in own}
     }
     exact = [theory for theory in by_theory if theory.exact]

@@ -42,14 +42,20 @@ class Estimate(NamedTuple):
 
 
 def judge(
-    estimate: Estimate, predicted: float, tolerance: float, floor: float = 0.0, bound: bool = False
+    estimate: Estimate,
+    predicted: float,
+    tolerance: float,
+    observable: Observable | None = None,
+    bound: bool = False,
 ) -> str:
     """Agreement needs the whole confidence interval inside the tolerance; deviation needs it outside.
 
-    A prediction below `floor` (less than one vertex) has no relative error, and `floor` is its tolerance.
+    For a prediction near 0 the tolerance is at least the observable's floor: one vertex.
     With `bound` the estimate is only a lower bound, which can show nothing but that the truth is higher.
     """
-    band = tolerance * abs(predicted) if abs(predicted) >= floor else floor
+    band = tolerance * abs(predicted)
+    if observable and observable.is_negligible(predicted):
+        band = max(band, observable.floor)
     gap = estimate.mean - predicted
     if (gap if bound else abs(gap)) - estimate.margin > band:
         return DEVIATES
@@ -79,6 +85,7 @@ class Measure(Enum):
     LATE = auto()  # Its mean over the second half of the time.
     MEAN = auto()  # An arrival time's mean over the vertices,
     RATIO = auto()  # and the mean of its ratio to the prediction.
+    SHARE = auto()  # A share of the runs.
 
 
 class Doubt(Enum):
@@ -106,8 +113,10 @@ class Row:
     reached: float = math.nan
     lower_bound: float = math.nan
     extinct: int = 0
-    note: str = ""
+    notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    taken_off: bool = False  # Whether it is of those runs alone.
+    tied: bool = False  # Whether the verdict is that of the other states together.
 
     @property
     def observable(self) -> str:
@@ -118,13 +127,20 @@ class Row:
     def doubted(self, doubt: Doubt, reason: str, *verdicts: str) -> "Row":
         """Add a doubt, and withdraw the verdict if it is one of `verdicts`."""
         verdict = INCONCLUSIVE if self.verdict in verdicts else self.verdict
-        return replace(
-            self, verdict=verdict, note=f"{self.note} {reason}".strip(), doubts=(*self.doubts, doubt)
-        )
+        return replace(self, verdict=verdict, notes=(*self.notes, reason), doubts=(*self.doubts, doubt))
 
     def columns(self) -> dict[str, Any]:
-        shown = {name: x for name, x in vars(self).items() if name not in ("subject", "measure", "doubts")}
-        return {"observable": self.observable, **shown, "theory": self.theory.name}
+        shown = {
+            name: x
+            for name, x in vars(self).items()
+            if name not in ("subject", "measure", "notes", "doubts", "taken_off", "tied")
+        }
+        return {
+            "observable": self.observable,
+            **shown,
+            "theory": self.theory.name,
+            "note": " ".join(filter(None, self.notes)),
+        }
 
 
 def compare(
@@ -139,7 +155,7 @@ def compare(
     reached: float = math.nan,
 ) -> Row:
     """A row for one estimate. If not all was `reached`, the estimate is shown only as a lower bound."""
-    bound, floor = reached < 1, observable.floor
+    bound = reached < 1
     simulated, error = (math.nan, math.nan) if bound else (estimate.mean, estimate.error)
     return Row(
         observable,
@@ -149,8 +165,8 @@ def compare(
         simulated,
         error,
         predicted,
-        simulated / predicted - 1 if predicted != 0 and abs(predicted) >= floor else math.nan,
-        judge(estimate, predicted, tolerance, floor, bound),
+        simulated / predicted - 1 if not observable.is_negligible(predicted) else math.nan,
+        judge(estimate, predicted, tolerance, observable, bound),
         estimate.runs,
         reached,
         estimate.mean if bound else math.nan,

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from ..base.text import capital, figure, measured, percent
-from .theories import deciding
+from .theories import deciding, miss
 from .verdicts import AGREES, DEVIATES, Doubt, Measure, Row
 
 _MODELS = {"RandomWalk": "the random walk", "ContactProcess": "the contact process"}
@@ -16,6 +16,7 @@ def observable(row: Row, joint: str = ", ") -> str:
     label, t = row.subject.label, figure(row.t, 3)
     return {
         Measure.MEAN: f"{label}, mean" if joint == ", " else label,
+        Measure.SHARE: label if joint == ", " else f"the {label}",
         Measure.RATIO: f"{label} ÷ predicted",
         Measure.LATE: f"{label}{joint}t = {figure(row.t / 2, 3)}–{t}",
     }.get(row.measure, f"{label}{joint}t = {t}")
@@ -44,8 +45,7 @@ def remarks(rows: dict[str, list[Row]]) -> list[str]:
         for row in own:
             unsaid = row.extinct and Doubt.DIED_OUT not in row.doubts
             ended = f"{row.extinct} of {row.runs} runs ended in an absorbing state." if unsaid else ""
-            if text := f"{ended} {row.note}".strip():
-                found.append(f"{capital(scheduler)}: {text}")
+            found += [f"{capital(scheduler)}: {text}" for text in (ended, *row.notes) if text]
     return list(dict.fromkeys(found))
 
 
@@ -79,15 +79,17 @@ def best(ranking: list[list[Row]]) -> str:
         label, rows = rows[0].theory.label, deciding(rows)
         if all(abs(row.simulated - row.predicted) < 2 * row.standard_error for row in rows):
             return f"{label} (within the simulation's noise)"
-        return f"{label} (off by {percent(max(abs(row.relative_error) for row in rows), '')})"
+        worst = max(map(miss, rows))
+        return f"{label} (off by {percent(worst, '')})" if math.isfinite(worst) else f"{label} (far off)"
 
     if not ranking:
         return ""
     if not ranking[0][0].theory.exact:
-        if any(row.verdict == DEVIATES for row in ranking[0]):
-            return f"No prediction holds for the quenched network; the nearest is {with_error(ranking[0])}."
+        if verdicts := {row.verdict for row in ranking[0]} - {AGREES}:
+            verb = "holds" if DEVIATES in verdicts else "is confirmed"
+            return f"No prediction {verb} for the quenched network; the nearest is {with_error(ranking[0])}."
         return f"The best prediction for the quenched network is {with_error(ranking[0])}."
-    runner_up = f"; of the approximations, {with_error(ranking[1])}" if ranking[1:] else ""
+    runner_up = f"; the nearest approximation is {with_error(ranking[1])}" if ranking[1:] else ""
     return f"The best prediction for the quenched network is the exact solution{runner_up}."
 
 
@@ -110,13 +112,14 @@ def _gap(row: Row) -> float:
 
 
 def _worst(rows: list[Row]) -> str:
+    # What needs no prediction near 0, and is not a mere remainder, tells the most.
     row = max(
-        rows, key=lambda x: (x.measure is Measure.RATIO, math.inf if math.isnan(_gap(x)) else abs(_gap(x)))
+        rows, key=lambda x: (x.measure is Measure.RATIO, not x.tied, math.isfinite(_gap(x)), abs(_gap(x)))
     )
-    gap, what = _gap(row), f"{observable(row, ' at ')} is"
+    gap, what = _gap(row), "in the runs that take off, " * row.taken_off + f"{observable(row, ' at ')} is"
     if row.measure is Measure.RATIO:
         what = f"{row.subject.label.replace(' ', '-')} times are on average"
     if not math.isfinite(gap):
-        return f"{what} {figure(row.simulated)} where none is predicted"
+        return f"{what} {figure(row.simulated)} where almost none is predicted"
     bound = "at least " * math.isnan(row.simulated)
     return f"{what} {bound}{percent(abs(gap), '')} {'above' if gap > 0 else 'below'} the prediction"

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ..base.progress import bar
 from . import console
 from . import options as o
 
@@ -60,7 +61,7 @@ def check(
     console.say(f"{name}: {len(network):,} vertices, {network.n_edges:,} edges.", "bold")
     console.notes(network.notes)
 
-    with console.progress() as progress:
+    with bar() as progress:
         results = examine(models, tolerance, budget, scheduler, until, arguments["rng"], progress)
     source = {"file": file.name, **reading.stated} if file else {}
     results = replace(results, title=f"{results.title}: {name}", settings=results.settings | source)

@@ -1,8 +1,7 @@
 """What the commands show: sentences, tables and progress bars. Labels are never read as markup."""
 
-import contextlib
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 _VERDICTS = {"agrees": "blue", "deviates": "bold dark_orange3", "inconclusive": "dim"}
 _NUMBERS = {"simulated", "predicted", "error", "runs", "share", "escape time"}
@@ -43,21 +42,3 @@ def table(rows: Sequence[Mapping[str, str]]) -> None:
 def _printable(text: str, encoding: str) -> str:
     """Without control characters, which a label could use to drive the terminal, and fit for the stream."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
-
-
-@contextlib.contextmanager
-def progress() -> Iterator[Callable[[str, float], None]]:
-    """A function of a description and the share done, which draws a bar if there is a terminal."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Starting", total=1)
-        yield lambda description, done: bar.update(task, description=description, completed=min(done, 0.999))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ..base.progress import bar
 from . import console
 from . import options as o
 
@@ -24,7 +25,7 @@ def paper(
     from ..paper import FULL, QUICK, reproduce
 
     folder = out or o.unused_folder("paper")
-    with console.progress() as progress:
+    with bar() as progress:
         claims = reproduce(folder, QUICK if quick else FULL, as_seed(seed), progress)
     console.table(claims.to_dict("records"))
     if quick:

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ..base.progress import bar
 from . import console
 from . import options as o
 
 if TYPE_CHECKING:
     from ..simulation import DiffusiveModel
+
+_STEPS = 100
+_SURE = 0.99  # A chance to take off that needs no mention.
 
 
 @o.reads_files
@@ -23,6 +27,10 @@ def run(
         int | None,
         Option(min=0, help="The most steps (default 100); with --quasi-stationary, those sampled."),
     ] = None,
+    runs: Annotated[
+        int | None, Option(min=1, help="Make this many runs, each to its end, and write their statistics.")
+    ] = None,
+    until: Annotated[float | None, Option(help="With --runs, the time at which to stop them.")] = None,
     scheduler: o.Scheduler = None,
     quasi_stationary: Annotated[
         str | None,
@@ -37,6 +45,7 @@ def run(
 
     Example: mesa-weighted run sis --set beta=0.2 --set n=5000 --scheduler annealed
     """
+    from ..base.errors import InputError
     from ..base.text import figure
     from ..checks import files, plots, style
     from ..core import run_of
@@ -50,19 +59,26 @@ def run(
         arguments["network"] = network
         console.notes(network.notes)
     simulation = build(model_class, {"rng": seed} | arguments)
+    if (until is not None and (runs is None or steps is not None)) or (runs and quasi_stationary):
+        raise InputError("--until goes with --runs in place of --steps, and --quasi-stationary with neither.")
+    system, baseline = run_of(simulation).process.system, run_of(simulation).forecast.baseline
+    console.notes([] if quasi_stationary else baseline.caveats(system, math.inf))
     folder = files.output_folder(out or o.unused_folder(model_class.__name__.lower()))
 
     if quasi_stationary:
         _curve(simulation, quasi_stationary, steps and steps * simulation.dt, folder)
         return
-    steps = 100 if steps is None else steps
+    if runs:
+        _ensemble(simulation, runs, steps * simulation.dt if steps is not None else until, folder)
+        return
+    steps = _STEPS if steps is None else steps
     if model_class is RandomWalk and "dt" not in arguments:
         hops = min(10 * simulation.predict(0)["first_passage"], 1e4 * len(simulation.network)) / max(steps, 1)
         simulation.dt = max(int(float(f"{hops:.1g}")), 1)  # A round number that covers most of the network.
 
     stopped = False
     try:
-        with console.progress() as progress:
+        with bar() as progress:
             while simulation.running and simulation.steps < steps:
                 progress(model_class.__name__, simulation.steps / steps)
                 simulation.step()
@@ -110,6 +126,47 @@ def run(
         raise KeyboardInterrupt
 
 
+def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: Path) -> None:
+    from ..base import text
+    from ..checks.ensemble import Endless, gather
+    from ..checks.verdicts import Estimate
+    from ..core import run_of
+
+    try:
+        result = gather(model, count, until, None, None, None, None, keep=True)
+    except Endless:
+        console.say(
+            f"The runs do not seem to end, so they stop after {_STEPS} steps. --until sets another time."
+        )
+        result = gather(model, count, _STEPS * model.dt, None, None, None, None, keep=True)
+    final, last = result.final, result.curves.iloc[-1]
+    result.save(folder)
+    subject = f"{len(final):,} runs of {type(model).__name__} on {len(model.network):,} vertices"
+    console.say(f"{subject}: {final['absorbed'].sum():,} ended by themselves.")
+    console.table(
+        [
+            {
+                "at the end": name,
+                "mean": text.measured(*Estimate.of(final[name])[:2]),
+                "5 %": text.figure(final[name].quantile(0.05)),
+                "median": text.figure(final[name].median(skipna=False)),
+                "95 %": text.figure(final[name].quantile(0.95)),
+                "predicted": text.figure(last.get(f"{name}_hmf", math.nan)),
+            }
+            for name, one in run_of(model).observables.items()
+            if name in final and not (one.total and final[name].min() == 1)
+        ]
+    )
+    if (outbreak := run_of(model).process.system.outbreak) and 0 < outbreak.chance < _SURE:
+        share = text.percent(outbreak.chance, "")
+        console.say(
+            f"By a branching process, {share} of the runs take off. The prediction is for those alone."
+        )
+    console.say(f"The data and the figure are in {folder}.")
+    if len(final) < count:
+        raise KeyboardInterrupt
+
+
 def _curve(model: "DiffusiveModel", vary: str, time: float | None, folder: Path) -> None:
     from ..base import text
     from ..checks import files, style
@@ -117,7 +174,7 @@ def _curve(model: "DiffusiveModel", vary: str, time: float | None, folder: Path)
     from ..core import run_of
 
     name, values = o.parse_values(vary)
-    with console.progress() as progress:
+    with bar() as progress:
         result = quasi_stationary(model, {name: values}, time=time, progress=progress)
     files.write_csv(result.table, folder / "quasi_stationary.csv")
     files.write_csv(result.distribution, folder / "distribution.csv")

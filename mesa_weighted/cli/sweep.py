@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from ..base.arguments import given
+from ..base.progress import bar
 from . import console
 from . import options as o
 
@@ -60,7 +61,7 @@ def sweep(
         if name in chosen
     }
     try:
-        with console.progress() as progress, warnings.catch_warnings():
+        with bar() as progress, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* runs failed")
             table = sweeps.sweep(chosen["model"], grid, rng=chosen["seed"], progress=progress, **arguments)
     except KeyboardInterrupt:

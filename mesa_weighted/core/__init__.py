@@ -3,20 +3,24 @@
 `Partners`, the fifth interface, is in `schedulers`, below the kernels that read its tables.
 """
 
+from .batch import Batch, Plan
 from .forecast import Forecast
 from .observable import Kind, Observable
 from .process import Arrivals, Picture, Process, Sums
 from .run import Run, run_of
 from .spec import RunSpec
-from .theory import Pace, System, Theory
+from .theory import Outbreak, Pace, System, Theory
 
 __all__ = [
     "Arrivals",
+    "Batch",
     "Forecast",
     "Kind",
     "Observable",
+    "Outbreak",
     "Pace",
     "Picture",
+    "Plan",
     "Process",
     "Run",
     "RunSpec",

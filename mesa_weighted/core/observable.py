@@ -24,4 +24,10 @@ class Observable:
     local: bool = False  # Whether the process gives it by degree and by vertex too.
     plotted: bool = True
     total: bool = False  # A sum of other observables, which says nothing while it stays at 1.
+    remainder: str = ""  # A total that, while it stays at 1, makes this one what the others leave.
+    active: bool = True  # Whether a run that ends without any of it has died out.
     repeats: str = ""  # Another observable that always has the same value.
+
+    def is_negligible(self, value: float) -> bool:
+        """Whether a value is too near 0 for a relative error: under one floor, or under ten and 1 %."""
+        return value == 0 or abs(value) < max(self.floor, min(10 * self.floor, 0.01))

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.errors import InputError, positive
 from ..networks import degree_classes
 from ..schedulers import Schedule
+from .batch import Repeater
 from .observable import Observable
 from .theory import System
 
@@ -132,6 +133,10 @@ class Process(ABC):
     def final(self) -> bool:
         """Whether no observable can change any more."""
         return False
+
+    def repeater(self, seed: int) -> Repeater | None:
+        """Makes many runs like this one, which has not begun, in compiled code. Without it, replicas do."""
+        return None
 
     def sampler(self) -> Sampler:
         """For quasi-stationary sampling, which uses the process up."""

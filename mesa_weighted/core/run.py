@@ -15,7 +15,12 @@ from .forecast import Forecast
 from .observable import Observable
 from .process import Process
 from .spec import RunSpec
-from .work import SLICE
+from .work import AGENT_COST, SLICE, STEP_COST
+
+_MODEL_COST = 5 * STEP_COST  # Building a model,
+_VERTEX_COST = 10  # each of its vertices,
+_BIRTH_COST = 4 * AGENT_COST  # and each of its agents.
+_STRIDE = 5 * SLICE  # The most work in a step that another thread may want to stop.
 
 
 class Front(Protocol):
@@ -71,6 +76,7 @@ class Run:
         self.step_end: float = 0  # Where the last step was to end. The clock of an absorbed run is behind it.
         self.work_limit = math.inf  # A step ends early when the process has done this much work.
         self.recording = True
+        self.spent = 0.0  # By `fresh` and `step_towards`: the process's work, and the Python around it.
         self._interrupt = DeferredInterrupt()
 
     @property
@@ -104,6 +110,31 @@ class Run:
                 raise
             process.schedule.moment += 1
             self.settle()
+
+    def on_grid(self, times: Any) -> np.ndarray:
+        """The distinct times nearest to these at which the run can be looked at."""
+        times = np.asarray(times, dtype=float)
+        if self.own_step or isinstance(self.dt, int):
+            quantum = self.dt if self.own_step else 1
+            times = np.round(times / quantum) * quantum
+        return np.unique(times)
+
+    def has_reached(self, t: float) -> bool:
+        return self.step_end >= (t - 1e-3 * self.dt if self.own_step else t * (1 - 1e-12))
+
+    def step_towards(self, t: float, work: float) -> None:
+        """One step of the model, with about that much work at most. Only a model's own step keeps its dt."""
+        if not self.own_step:
+            self.set_dt(t - self.step_end if math.isfinite(t) else max(self.dt, self.step_end // 32))
+        before = self.process.work
+        self.work_limit = before + (work if self.own_step else min(work, _STRIDE))
+        self.model.step()
+        self.spent += self.process.work - before + STEP_COST
+        if self.own_step and self.step_end > t + 1e-3 * self.dt:
+            raise InputError(
+                f"A step of {self.spec.kind.__name__} went past t = {t:g} to {self.step_end:g}, so the run "
+                "cannot be compared there. To be checked, each step must advance by one and the same dt."
+            )
 
     def settle(self) -> None:
         """Bring the agents and `running` up to date, and record a row."""
@@ -142,7 +173,11 @@ class Run:
         """What the model was made with, defaults included, and what that came to."""
         known = parameters(self.spec.kind)
         values = {name: p.default for name, p in known.items() if p.default is not p.empty}
-        values |= self.spec.keywords | self.spec.resolved | self.process.arguments()
+        values |= self.spec.keywords
+        for name in known:  # One that was left open may be known by now.
+            if values.get(name) is None and isinstance(getattr(self.model, name, None), float):
+                values[name] = getattr(self.model, name)
+        values |= self.process.arguments()
         values |= {"rng": self.model.seed, "engine": self.driver.engine, "scheduler": self.scheduler}
         unsaid = ("scenario", "threads", "tables", "agent_reporters", "dt", "theories")
         return {name: value for name, value in values.items() if value is not None and name not in unsaid}
@@ -155,6 +190,22 @@ class Run:
         if "predict" in vars(self.model):
             model.predict = self.model.predict
         return run_of(model)
+
+    def fresh(self, scheduler: Scheduler, seed: int, **overrides: Any) -> "Run":
+        """A replica to be measured, which records rows only if code of its own could read them."""
+        run = self.replica(scheduler=scheduler, rng=seed, **overrides)
+        run.recording = run.own_step
+        if run.own_step:
+            run.set_dt(self.dt)
+        run.spent = _MODEL_COST + _VERTEX_COST * len(run.network) + _BIRTH_COST * run.driver.count
+        return run
+
+    def as_built(self) -> "Run":
+        """This run or, if its start has been changed since, one that starts as its replicas do."""
+        self.driver.prepare()
+        return (
+            self.replica(rng=self.model.seed, theories=self.forecast.chosen) if self.process.edited else self
+        )
 
     def variant(self, **changes: Any) -> "Run":
         """A fresh run with the same seed and scheduler, and some arguments changed."""

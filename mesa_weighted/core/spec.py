@@ -23,9 +23,8 @@ class RunSpec:
     kwargs: Mapping[str, Any] = field(default_factory=dict)
     # Values that hold whatever the __init__ passes on: network, scheduler, rng, theories, walkers.
     imposed: Mapping[str, Any] = field(default_factory=dict)
-    # Filled in during construction: each argument as the first __init__ that names it got it,
+    # Filled in during construction: each argument as the first __init__ that names it got it.
     received: dict[str, Any] = field(default_factory=dict, init=False)
-    resolved: dict[str, Any] = field(default_factory=dict, init=False)  # and what a model worked out.
 
     @property
     def keywords(self) -> dict[str, Any]:

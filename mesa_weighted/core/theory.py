@@ -21,6 +21,14 @@ class Pace(NamedTuple):
     doublings: int  # and how often that is doubled before the search is given up.
 
 
+class Outbreak(NamedTuple):
+    """A start from a few seeds, whose runs either fizzle out or take off."""
+
+    seeds: int
+    chance: float  # To take off, by the branching process that goes with HMF.
+    spread: Callable[[Mapping[str, Any]], Any]  # From the observables, the share that the seeds have reached.
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class System:
     """What a `Theory` is asked about: a model's network, rates and start. It never changes.
@@ -57,6 +65,14 @@ class System:
     @property
     def pace(self) -> Pace:
         raise NotImplementedError
+
+    @property
+    def outbreak(self) -> Outbreak | None:
+        return None
+
+    def is_like(self, other: Any) -> bool:
+        # Whether a replica's system has the same rates and law of the start.
+        return True
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """`build()`, worked out once for this system: the place for a theory's costly solution."""

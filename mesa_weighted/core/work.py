@@ -3,4 +3,5 @@
 ATTEMPT_COST = 12
 SWAP_COST = 50
 AGENT_COST = 500
+STEP_COST = 20_000  # The Python around one step.
 SLICE = 20_000_000  # The work between two looks at Ctrl-C.

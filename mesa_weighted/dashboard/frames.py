@@ -63,7 +63,7 @@ def error_in_words(model: DiffusiveModel) -> str:
             )
             if math.isnan(value):
                 sentences.append(f"{text}.")
-            elif abs(value) < one.floor or value == 0:
+            elif one.is_negligible(value):
                 sentences.append(f"{text}; almost none is predicted.")
             else:
                 sentences.append(f"{text}, {_gap(observed[one.name] / value - 1)}.")

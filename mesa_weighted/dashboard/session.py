@@ -74,7 +74,7 @@ class Session:
         """The model's own numeric parameters, with their present values."""
         kind, shared = self.classes[self.settings.model], parameters(DiffusiveModel)
         run = run_of(self.model)
-        resolved = run.spec.resolved | run.process.arguments() if run.spec.kind is kind else {}
+        resolved = run.arguments() if run.spec.kind is kind else {}
         values = {
             name: resolved.get(name, parameter.default)
             for name, parameter in parameters(kind).items()

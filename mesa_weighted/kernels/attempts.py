@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import hot, inline
+from ..base.jit import hot, inline, jit
 from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, draw
 from ..schedulers.rewiring import Wiring, attempt_swap, refresh
@@ -145,3 +145,12 @@ def bucket_of(caps: np.ndarray, activity: float) -> int:
         return len(caps) - 1
     bucket = min(max(int(math.log2(caps[0] / activity)), 0), len(caps) - 1)
     return bucket - (bucket > 0 and caps[bucket] < activity)
+
+
+@jit
+def buckets_of(caps: np.ndarray, activities: np.ndarray) -> np.ndarray:
+    buckets = np.zeros(len(activities), dtype=np.int16)
+    for cap in caps[1:]:
+        for vertex in range(len(activities)):
+            buckets[vertex] += activities[vertex] <= cap
+    return buckets

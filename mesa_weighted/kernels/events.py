@@ -16,6 +16,9 @@ from .groups import Groups, Outcome, Reactions, can_react, partition, pick, regr
 
 _CANCELLED = 1e-6  # Below this share of its peak, a running sum has lost too many digits to subtraction.
 
+UPDATE_COST = 2  # A rate update, in attempts.
+_WORTH = 3  # How many times cheaper this loop must promise to be.
+
 
 class Rows(NamedTuple):
     offsets: np.ndarray  # [site + 1]: where its arcs start.
@@ -35,6 +38,12 @@ class _Rates(NamedTuple):
     chance: np.ndarray  # [site, state]: the chance that a partner is in the state.
     peak: np.ndarray  # [site, state]: the largest that `chance` has been since it was last summed afresh.
     tree: np.ndarray  # [2 * site]: node n sums 2n and 2n + 1. The second half holds the sites' rates.
+
+
+@jit
+def pays(attempts: Outcome, fan_out: float) -> bool:
+    """Whether this loop would have done better than those attempts, at `fan_out` updates for each change."""
+    return attempts.work > _WORTH * UPDATE_COST * fan_out * (attempts.changes + 1)
 
 
 @jit

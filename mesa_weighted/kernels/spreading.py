@@ -4,7 +4,7 @@ A particle then changes only on its own turn. So a plain list of the particles i
 and an attempt is carried out without a branch for the processor to guess wrong. As in `batches`, attempts
 are drawn ahead, from a window of the list that it cannot outgrow within the batch.
 
-    particles: [vertices + _BATCH] the acting vertices, then spare room
+    particles: [vertices + BATCH] the acting vertices, then spare room
     rules: [rule] as in `Reactions`
     bars: [rule - 1] the cumulative chances of the rules, times 2⁶³
     fired: [rule] its firings that are not yet in `counts`
@@ -21,11 +21,11 @@ from ..schedulers.alias import Table, draw
 from .groups import Outcome, Reactions, can_react
 from .lookahead import aim, land, moment, within
 
-_BATCH = 64  # The largest.
+BATCH = 64  # The largest.
 _PARTICLES_PER_ATTEMPT = 8  # A batch is an eighth of the particles, so that few attempts miss the list.
 _WORDS_PER_ATTEMPT = 3  # For the rule, the place and the partner.
 # The parts of the array that holds a batch. The first three start as random words.
-_RULE, _PLACE, _WORD, _ACTOR, _PARTNER, _END = (np.uint64(i * _BATCH) for i in range(6))
+_RULE, _PLACE, _WORD, _ACTOR, _PARTNER, _END = (np.uint64(i * BATCH) for i in range(6))
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 
@@ -37,7 +37,7 @@ def applies(table: Reactions) -> bool:
 def listed(states: np.ndarray, table: Reactions) -> np.ndarray:
     """The acting vertices, followed by room for all others and for a window's margin."""
     acting = np.flatnonzero(states == table.rules["actor"][0])
-    return np.concatenate([acting, np.zeros(len(states) - len(acting) + _BATCH, dtype=int)], dtype=np.int32)
+    return np.concatenate([acting, np.zeros(len(states) - len(acting) + BATCH, dtype=int)], dtype=np.int32)
 
 
 @jit
@@ -60,7 +60,7 @@ def run(
     elapsed, work, changes, absorbed = 0.0, 0, 0, False
     since, span, rank, among = -1.0, 0.0, 0, 0
     while elapsed < duration and work < limit and counts[acting] and not absorbed:
-        batch, left = min(counts[acting] // _PARTICLES_PER_ATTEMPT + 1, _BATCH), duration - elapsed
+        batch, left = min(counts[acting] // _PARTICLES_PER_ATTEMPT + 1, BATCH), duration - elapsed
         window = counts[acting] + batch - 1
         length = _draw_batch(particles, u(window), partners, bars, drawn, u(batch), stream) / (
             window * sums[-1]

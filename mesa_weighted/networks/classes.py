@@ -12,6 +12,7 @@ The annealed scheduler and the mean-field equations read the same `Propagator`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from ..base.errors import InputError, one_of
 from .arcs import frozen
 from .functions import respond
 from .network import WeightedNetwork
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,13 @@ class Propagator:
     sizes: np.ndarray
     matrix: Any  # Dense between classes, sparse between vertices. A site that picks nobody has a zero row.
     strengths: np.ndarray  # Σ F[w] of a typical vertex of each site.
+
+    @cached_property
+    def common_row(self) -> np.ndarray | None:
+        """The row that all sites share, if they do: on a UCM network with weights (k k')^θ, for one."""
+        if isinstance(self.matrix, np.ndarray) and np.allclose(self.matrix, self.matrix[0], _ROUNDING, 0):
+            return self.matrix[0]
+        return None
 
 
 def degree_classes(network: WeightedNetwork) -> DegreeClasses:

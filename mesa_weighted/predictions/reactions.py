@@ -1,18 +1,25 @@
 """Theories of reaction models."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core import Pace, System, Theory
+from ..base.errors import InputError
+from ..base.text import figure
+from ..core import Outbreak, Pace, System, Theory
 from ..networks import degree_classes, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
+from ..theory.branching import Branching, branching
 from ..theory.initial import Initial
 from ..theory.qmf import VertexPath
-from ..theory.trajectory import Trajectory, trajectory
+from ..theory.thresholds import spreading_rules, threshold
+from ..theory.trajectory import COARSE, Trajectory, trajectory
+
+_ON_SCALE = 0.05, 50  # Multiples of the threshold beyond which a rate was probably not meant.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,10 +49,28 @@ class ReactionSystem(System):
         def find() -> Trajectory:
             classes = propagator(self.network, self.correlations)
             return trajectory(
-                self.network, classes, self.table, self.activity, self.initial.expected(classes)
+                self.network, classes, self.table, self.activity, self.initial.expected(classes), COARSE
             )
 
         return self.cached("trajectory", find)
+
+    @property
+    def branching(self) -> Branching | None:
+        return self.cached("branching", lambda: branching(self.trajectory.field, self.initial))
+
+    @property
+    def outbreak(self) -> Outbreak | None:
+        if (found := self.branching) is None:
+            return None
+        # The empty state has no column, so what it loses is what `density` gains.
+        state = self.table.states[found.background]
+        name, sign = (f"density_{state}", -1) if found.background else ("density", 1)
+        first = HMF().predict(self, 0)[name]
+        return Outbreak(found.seeds, found.chance, lambda values: sign * (values[name] - first))
+
+    def is_like(self, other: "ReactionSystem") -> bool:
+        starts = map(np.array_equal, vars(self.initial).values(), vars(other.initial).values())
+        return (self.table, self.activity) == (other.table, other.activity) and all(starts)
 
     def columns(self, shares: np.ndarray) -> dict[str, Any]:
         """The densities, from an array whose first axis runs over the states."""
@@ -67,6 +92,27 @@ class HMF(Theory):
 
     def reach(self, system: ReactionSystem, t: float) -> float:
         return system.trajectory.reach(t)
+
+    def caveats(self, system: ReactionSystem, tolerance: float) -> list[str]:
+        spreading = list(spreading_rules(system.table))
+        if system.activity != "strength" or len(spreading) != 1:
+            return []
+        rule = system.table.table[spreading[0]]
+        try:
+            critical_rate = threshold(system.trajectory.field, spreading[0])
+        except InputError:
+            return []
+        if (
+            not 0 < rule.rate * critical_rate < math.inf
+            or _ON_SCALE[0] <= rule.rate / critical_rate <= _ON_SCALE[1]
+        ):
+            return []
+        return [
+            f"The rate of {system.table.text(rule)!r} is {figure(rule.rate / critical_rate, 3)} times its "
+            "HMF "
+            f"threshold of {critical_rate:.3g}. It is a rate per unit of weight, so it may not suit these "
+            "weights: r0 sets it as a multiple of the threshold, as in --set r0=2."
+        ]
 
 
 class QMF(Theory):

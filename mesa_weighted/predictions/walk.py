@@ -49,10 +49,12 @@ class HMF(Theory):
         return {"occupation": walk.rho[of], "first_passage": walk.first_passage[of]}
 
     def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
+        if not system.annealed:
+            return []
         walk, classes = system.classes, degree_classes(system.network)
         gaps = walk.annealed_first_passage / walk.first_passage - 1
         worst = np.abs(gaps).argmax()
-        if not system.annealed or abs(gaps[worst]) <= tolerance / 2:
+        if abs(gaps[worst]) <= tolerance / 2:
             return []
         return [
             "Even on the annealed network HMF's first-passage times are not exact here, because the walk "

@@ -10,13 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from ..core.work import ATTEMPT_COST, SWAP_COST
-from ..kernels import attempts, batches, events, spreading
+from ..kernels import attempts, batches, events, many_runs, spreading
 from ..kernels.groups import Outcome, partition
 from ..schedulers import Partners
 from ..theory.mean_field import activities
 from .population import Population
-
-_UPDATE_COST = 2  # A rate update in the rejection-free loop, in attempts.
 
 
 class CompiledReactions:
@@ -45,7 +43,7 @@ class CompiledReactions:
             self._actors, self._particles, self._indexed_at = None, None, population.edits
         if self._mostly_null and self._attempt_rate() * duration > 4 * self._set_up:
             before = self._attempt_rate()
-            updates = max(limit // _UPDATE_COST, 1)
+            updates = max(limit // events.UPDATE_COST, 1)
             outcome = events.react(
                 population.states,
                 population.counts,
@@ -56,7 +54,7 @@ class CompiledReactions:
                 updates,
             )
             self._actors = self._particles = None
-            spent = outcome.work * _UPDATE_COST + self._set_up
+            spent = outcome.work * events.UPDATE_COST + self._set_up
             self._mostly_null = min(before, self._attempt_rate()) * outcome.elapsed > spent
             return outcome, spent * ATTEMPT_COST
         loop = population.table, partners.table
@@ -75,8 +73,17 @@ class CompiledReactions:
         else:
             outcome = batches.run(self.actors, *loop, *extent)
         if outcome.work > 1_000:
-            self._mostly_null = outcome.work > 3 * _UPDATE_COST * self._fan_out * (outcome.changes + 1)
+            self._mostly_null = events.pays(outcome, self._fan_out)
         return outcome, outcome.work * ATTEMPT_COST
+
+    def setting(self) -> many_runs.Setting:
+        """The same choice of loops, for many runs in one call."""
+        population, partners = self.population, self.partners
+        assert partners.table is not None
+        tables = self.actors, population.table, population.reacts, partners.table, partners.reach, self.sites
+        return many_runs.Setting(
+            *tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up
+        )
 
     def _attempt_rate(self) -> float:
         if self._activity == "uniform":
@@ -101,7 +108,7 @@ class CompiledReactions:
         sites = self.partners.sites
         strengths = activities(sites, self._activity)[sites.site]
         caps = self._caps(strengths)
-        buckets = (np.searchsorted(-caps, -strengths, side="right") - 1).astype(np.int16)
+        buckets = attempts.buckets_of(caps, strengths)
         groups = partition(buckets.astype(np.int64) * len(counts) + states, len(caps) * len(counts))
         rates = (table.alone + np.outer(caps, table.paired)).ravel()
         return attempts.Actors(states, counts, groups, rates, strengths, buckets, caps)

@@ -5,6 +5,7 @@ import numpy as np
 from ..kernels.groups import can_react, reactions
 from ..rules import Rules
 from ..schedulers import Partners
+from ..schedulers.meeting import can_meet
 
 
 class Population:
@@ -14,8 +15,8 @@ class Population:
         self.counts = np.bincount(states, minlength=len(rules.states))
         self.edits = 0  # Changes made from Python, which outdate the compiled engine's index.
         pairs = self.table.rules[self.table.rules["partner"] >= 0]
-        self._reacts = np.zeros((len(self.counts),) * 2, dtype=np.bool_)
-        self._reacts[pairs["actor"], pairs["partner"]] = True
+        self.reacts = np.zeros((len(self.counts),) * 2, dtype=np.bool_)
+        self.reacts[pairs["actor"], pairs["partner"]] = True
 
     def set(self, vertex: int, state: int) -> None:
         self.counts[self.states[vertex]] -= 1
@@ -27,4 +28,4 @@ class Population:
         """Whether no rule can ever fire again."""
         if self.table.alone @ self.counts > 0:
             return False
-        return not (can_react(self.table, self.counts) and partners.can_meet(self.states, self._reacts))
+        return not (can_react(self.table, self.counts) and can_meet(partners.reach, self.states, self.reacts))

@@ -14,8 +14,10 @@ from ..predictions import ReactionSystem
 from ..rules import EMPTY, Rules
 from ..schedulers import Schedule
 from ..theory.initial import Initial, site_counts
-from ..theory.mean_field import activities
+from ..theory.mean_field import MeanField, activities
+from ..theory.thresholds import at_multiple, spreading_rules
 from .compiled_reactions import CompiledReactions
+from .many_reactions import ManyReactions
 from .population import Population
 from .restarts import Restarts
 
@@ -29,16 +31,26 @@ class Reactions(Process):
     system: ReactionSystem
 
     def __init__(
-        self, schedule: Schedule, seed: int, rules: Rules, initial: Mapping[str, Any], activity: str
+        self,
+        schedule: Schedule,
+        seed: int,
+        rules: Rules,
+        initial: Mapping[str, Any],
+        activity: str,
+        scaled: tuple[int, float] | None,
     ) -> None:
+        """`scaled` is the position of a rule, and the multiple of its threshold that its rate is to be."""
         super().__init__(schedule)
         activities(schedule.classes, activity)
+        if scaled:
+            rules = at_multiple(MeanField(schedule.classes, rules, activity), *scaled)
         start = Initial.parse(initial, self.network, rules).rounded()
         self.system = ReactionSystem(
             **ReactionSystem.facts(schedule), table=rules, initial=start, activity=activity
         )
-        self.rules, self.observables = rules, _densities(rules.states[1:], len(self.network))
+        self.rules = rules
         self.population = Population(rules, start.draw(generator(seed, Stream.INITIAL)))
+        self.observables = _densities(rules, self.population.counts)
         self._stream = kernel_streams(generator(seed, Stream.DYNAMICS))
         self._compiled: CompiledReactions | None = None
         self.last_change = 0.0
@@ -122,6 +134,9 @@ class Reactions(Process):
     def picture(self) -> Picture:
         return Picture(self.population.states, self.rules.states[1:])
 
+    def repeater(self, seed: int) -> ManyReactions:
+        return ManyReactions(self.system, self.compiled, seed)
+
     def sampler(self) -> Restarts:
         return Restarts(self.rules, self.compiled)
 
@@ -140,13 +155,26 @@ class Reactions(Process):
         return {"state": names, **self.system.columns(present)}
 
 
-def _densities(states: tuple[str, ...], size: int) -> tuple[Observable, ...]:
-    several = len(states) > 1
+def _densities(rules: Rules, counts: np.ndarray) -> tuple[Observable, ...]:
+    several, actors = len(rules.states) > 2, {rule.actor for rule in rules.active}
     total = Observable(
-        "density", "density", floor=1 / size, quantity="density", unit="share of vertices", local=True
+        "density", "density", floor=1 / counts.sum(), quantity="density", unit="share of vertices", local=True
     )
-    each = replace(total, plotted=several, repeats="" if several else total.name)
-    return (
-        replace(total, plotted=not several, total=several),
-        *(replace(each, name=f"density_{name}", label=f"density of {name}", legend=name) for name in states),
+    # Where no vertex is empty, one state is the reservoir: the one that others feed on, or the commonest.
+    food = {used for _, used in spreading_rules(rules).values()}
+    reservoir = food.pop() if len(food) == 1 else counts.argmax()
+    each = (
+        replace(
+            total,
+            name=f"density_{name}",
+            label=f"density of {name}",
+            legend=name,
+            plotted=several,
+            active=state in actors,
+            remainder=total.name if several and state == reservoir else "",
+            repeats="" if several else total.name,
+        )
+        for state, name in enumerate(rules.states)
+        if state
     )
+    return replace(total, plotted=not several, total=several), *each

@@ -14,7 +14,6 @@ from ..core.work import AGENT_COST, ATTEMPT_COST, SLICE, SWAP_COST
 from ..kernels import walk
 from ..predictions import WalkSystem
 from ..schedulers import Schedule
-from ..theory.class_walk import class_walk
 from .visits import Visits, passage_columns, pooled, ratio
 
 _WORTH_THREADS = 200_000  # Hops in a slice.
@@ -39,7 +38,7 @@ class Walk(Process):
     def __init__(self, schedule: Schedule, seed: int, walkers: int, threads: int | None) -> None:
         super().__init__(schedule)
         self.count, self._threads = walkers, threads
-        class_walk(self.network, schedule.correlations)  # It refuses a network that cannot be covered.
+        self.network.core.require_connected()
         self.system = WalkSystem(**WalkSystem.facts(schedule))
         Visits.require_memory(self.classes, walkers)
         starts = generator(seed, Stream.INITIAL).integers(len(self.network), size=walkers)

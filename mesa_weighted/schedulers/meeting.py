@@ -1,36 +1,48 @@
-"""Whether two vertices that have a rule can meet. `reacts[actor, partner]` says which states have one."""
+"""Whether two vertices that have a rule can meet."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import hot
-from ..networks.arcs import Arcs
-from ..theory.initial import site_counts
+from ..base.jit import jit
+from ..networks.arcs import Arcs, frozen
 
 
-@hot
-def along_arcs(
-    states: np.ndarray,  # [vertex]
-    reacts: np.ndarray,
-    acts: np.ndarray,  # [state]: whether it has a pair rule at all.
-    offsets: np.ndarray,  # As in `Arcs`,
-    targets: np.ndarray,
-    rates: np.ndarray,  # with F[w] for the weights.
-) -> bool:
-    for vertex in range(len(states)):
-        if acts[states[vertex]]:
-            for arc in range(offsets[vertex], offsets[vertex + 1]):
-                if reacts[states[vertex], states[targets[arc]]] and rates[arc] > 0 and targets[arc] != vertex:
-                    return True
+class Reach(NamedTuple):
+    """Who can ever pick whom: any vertex of a site can pick any other in the sites that its arcs lead to."""
+
+    site: np.ndarray  # [vertex]. Empty if each vertex is a site of its own.
+    offsets: np.ndarray  # As in `Arcs`,
+    targets: np.ndarray
+    rates: np.ndarray  # but an arc counts only if this is above 0.
+
+    @classmethod
+    def along(cls, *arcs: np.ndarray) -> "Reach":
+        return cls(*(frozen(array.view()) for array in (np.empty(0, dtype=np.int32), *arcs)))
+
+    @classmethod
+    def between(cls, site: np.ndarray, joined: np.ndarray) -> "Reach":
+        return cls.along(*Arcs.of(1.0 * joined))._replace(site=frozen(site.astype(np.int32)))
+
+
+@jit
+def can_meet(reach: Reach, states: np.ndarray, reacts: np.ndarray) -> bool:
+    """`states` is [vertex], and `reacts` [actor's state, partner's state] says which have a rule."""
+    site, offsets, targets, rates = reach
+    counts = np.zeros((len(offsets) - 1 if len(site) else 0, len(reacts)), dtype=np.int64)
+    for vertex in range(len(site)):
+        counts[site[vertex], states[vertex]] += 1
+    acts = reacts.sum(axis=1) > 0
+    for one in range(len(offsets) - 1):
+        for arc in range(offsets[one], offsets[one + 1] if len(site) or acts[states[one]] else 0):
+            other = targets[arc]
+            if rates[arc] > 0 and not len(site) and reacts[states[one], states[other]] and other != one:
+                return True
+            for a in range(len(reacts) if len(site) else 0):
+                for b in range(len(reacts)):
+                    if reacts[a, b] and counts[one, a] and counts[other, b] > (one == other and a == b):
+                        return True
     return False
-
-
-def between_sites(states: np.ndarray, reacts: np.ndarray, site: np.ndarray, joined: np.ndarray) -> bool:
-    """For vertices that meet whenever their sites are `joined`. The caller knows that the two exist."""
-    if joined.all():
-        return True
-    counts = site_counts(states, len(reacts), site, len(joined))
-    pairs = counts @ joined @ counts.T - np.diag(counts @ joined.diagonal())
-    return bool((pairs > 0)[reacts].any())
 
 
 def ends(arcs: Arcs) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from random import Random
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..networks.arcs import Arcs
 from ..networks.classes import vertex_propagator
 from . import alias, meeting, rewiring
 from .alias import Table
+from .meeting import Reach
 from .rewiring import Wiring
 
 
@@ -21,7 +23,7 @@ class Partners:
     """Who can meet whom now. This class draws on frozen edges.
 
     A subclass must build the `table` that the kernels read, or else set it to None and override `choose`.
-    It must state the attributes below that differ, and override `sites`, `arcs` and `can_meet` to match its
+    It must state the attributes below that differ, and override `sites`, `arcs` and `reach` to match its
     draws. If its edges change in time, it may override `advance`.
     """
 
@@ -84,11 +86,13 @@ class Partners:
         arcs = self.wires or self.network.core.arcs
         return arcs.targets[rows], arcs.weights[rows]
 
-    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
-        """Whether some vertex can ever pick another such that `reacts[its state, the other's]`."""
+    @cached_property
+    def reach(self) -> Reach:
+        """Who can ever pick whom."""
         core, wires = self.network.core, self.wires
-        arcs = (wires.offsets, wires.targets, wires.rates) if wires else (*core.arcs[:2], core.rates)
-        return meeting.along_arcs(states, reacts, reacts.any(axis=1), *arcs)
+        return Reach.along(
+            *(wires.offsets, wires.targets, wires.rates) if wires else (*core.arcs[:2], core.rates)
+        )
 
 
 class AnnealedPartners(Partners):
@@ -131,8 +135,9 @@ class AnnealedPartners(Partners):
         _draw_all(self.table, sources, drawn, np.array([position * int(INCREMENT) % 2**64], dtype=np.uint64))
         return drawn, np.ones(len(drawn))
 
-    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
-        return meeting.between_sites(states, reacts, self.sites.site, self.sites.matrix > 0)
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach.between(self.sites.site, self.sites.matrix > 0)
 
 
 class RewiredPartners(Partners):
@@ -167,13 +172,14 @@ class RewiredPartners(Partners):
     def advance(self, duration: float) -> None:
         rewiring.rewire(self.wires, self.swap_rate * duration)
 
-    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
+    @cached_property
+    def reach(self) -> Reach:
         if self.frozen:
-            return super().can_meet(states, reacts)
+            return super().reach
         # In time, any vertex with an arc out may point to any with an arc in.
         core = self.network.core
         kinds = core.cached("ends", lambda: meeting.ends(core.arcs))
-        return meeting.between_sites(states, reacts, kinds, np.outer([0, 1, 0, 1], [0, 0, 1, 1]) > 0)
+        return Reach.between(kinds, np.outer([0, 1, 0, 1], [0, 0, 1, 1]) > 0)
 
 
 class CustomPartners(Partners):
@@ -198,8 +204,9 @@ class CustomPartners(Partners):
     def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
         return self._base.arcs(rows, moment)
 
-    def can_meet(self, states: np.ndarray, reacts: np.ndarray) -> bool:
-        return True  # It may join any two vertices.
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach.between(np.zeros(len(self.network)), np.ones((1, 1)))  # It may join any two vertices.
 
     def choose(self, label: Hashable, random: Random) -> Hashable:
         return self.network.labels[self.network.core.vertex(self._choose(self.network, label, random))]

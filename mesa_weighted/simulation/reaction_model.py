@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..base.errors import InputError, number
 from ..rules import parse_rules
 from ..theory.equations import Equations
 from .model import DiffusiveModel
@@ -22,11 +23,12 @@ class ReactionModel(DiffusiveModel):
 
     Args:
         rules: Each rule with its rate.
-        initial: For each state a share of the vertices, a list of labels, or "rest". What is left over is
-            empty. Shares are rounded to whole vertices, at least one, which are drawn at random.
+        initial: For each state a share of the vertices, a `Count`, a list of labels, or "rest". What is left
+            over is empty. Shares are rounded to whole vertices, at least one, drawn at random.
         activity: With "strength", an actor's pair rules fire at their rate times its strength Σ_j F[w_ij],
             which makes the rate one per unit of link weight. On an annealed network a vertex has the mean
             strength of its degree class.
+        r0: Sets the spreading rule whose rate is None to this multiple of its HMF threshold.
         **kwargs: The arguments of `DiffusiveModel`: network, scheduler, engine, dt, rng and others.
     """
 
@@ -36,17 +38,23 @@ class ReactionModel(DiffusiveModel):
     def __init__(
         self,
         *,
-        rules: Mapping[str, float],
+        rules: Mapping[str, Any],
         initial: Mapping[str, Any],
         activity: str = "uniform",
+        r0: float | None = None,
         **kwargs: Any,
     ) -> None:
         own_states = initial if kwargs.get("agent_class") and isinstance(initial, Mapping) else ()
-        self._mw_arguments = {
-            "rules": parse_rules(rules, own_states),
-            "initial": initial,
-            "activity": activity,
-        }
+        open_rules = (
+            [rule for rule, rate in rules.items() if rate is None] if isinstance(rules, Mapping) else []
+        )
+        if r0 is not None and len(open_rules) != 1:
+            raise InputError(
+                "r0 sets the rate of the spreading rule, so leave that rate out. In rules=, give it as None."
+            )
+        table = parse_rules(rules if r0 is None else {**rules, open_rules[0]: 1.0}, own_states)
+        scaled = None if r0 is None else (table.find(open_rules[0]), number("r0", r0, 0))
+        self._mw_arguments = {"rules": table, "initial": initial, "activity": activity, "scaled": scaled}
         super().__init__(**kwargs)
 
     @property
@@ -63,6 +71,11 @@ class ReactionModel(DiffusiveModel):
     def absorbed_at(self) -> float | None:
         """When the model reached a state that it cannot leave, or None."""
         return self._mw_agents.process.absorbed_at
+
+    def rate(self, rule: str) -> float:
+        """The rate of one of the rules."""
+        rules = self._mw_agents.process.rules
+        return rules.table[rules.find(rule)].rate
 
     def equations(self) -> Equations:
         """The HMF equations that follow from the rules: text when printed, typeset in a notebook."""

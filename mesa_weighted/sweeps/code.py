@@ -5,11 +5,14 @@ import contextlib
 import dis
 import functools
 import inspect
+import json
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+from .. import gallery
 from .identity import bytecode, content, digest, is_data, is_users, is_users_module
 
 
@@ -44,16 +47,35 @@ def users_code(value: Any) -> Iterator[Any]:
             waiting += [type(thing), *getattr(thing, "__dict__", {}).values()]
 
 
-def code_digest(value: Any) -> str:
-    """A digest of the user's code behind a value, and of the constants it reads. Comments do not count."""
-    parts = set()
+class Digests(NamedTuple):
+    """Of the code behind a value, and of the constants it reads. Comments do not count."""
+
+    own: str  # The user's.
+    gallery: str  # That of the built-in models among it, which a later release may edit.
+    former: set[str]  # What `own` was in stores that have no `gallery`: it covered both.
+
+
+def digests(value: Any) -> Digests:
+    own: set[str] = set()
+    built_in: dict[str, set[str]] = {}
     for thing in users_code(value):
+        name = gallery.name_of(thing)
+        parts = own if name is None else built_in.setdefault(name, set())
         parts.add(_source(thing) if isinstance(thing, FunctionType) else f"class {thing.__name__}")
         for name, constant in _references(thing).items():
             constant = constant.__self__ if isinstance(constant, MethodType) else constant
             if is_data(constant):
                 parts.add(f"{thing.__name__}: {name} = {content(constant)}")
-    return digest("\n".join(sorted(parts)))
+
+    def of(*parts: Iterable[str]) -> str:
+        return digest("\n".join(sorted(set().union(*parts))))
+
+    released = json.loads(Path(__file__).with_name("released_gallery.json").read_text(encoding="utf-8"))
+    former = (
+        of(own, *built_in.values()),
+        of(own, *(released.get(name, now) for name, now in built_in.items())),
+    )
+    return Digests(of(own), of(*built_in.values()), set(former))
 
 
 def _references(thing: Any) -> dict[str, Any]:

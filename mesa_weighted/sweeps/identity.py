@@ -68,7 +68,7 @@ def identity(value: Any) -> Any:
     if isinstance(value, functools.partial):
         return {"partial": identity([value.func, value.args, value.keywords])}
     if isinstance(value, type | np.ufunc) or inspect.isroutine(value):
-        return {"name": value.__name__}  # The code has its say in `code_digest`: an edit keeps the seeds.
+        return {"name": value.__name__}  # The code has its say in `digests`: an edit keeps the seeds.
     if hasattr(value, "__dict__") and not isinstance(value, ModuleType):
         return {"type": type(value).__name__, "state": identity(dict(sorted(vars(value).items())))}
     if " at 0x" in repr(value):

@@ -2,7 +2,7 @@
 
 Format 1 (`PRAGMA user_version`):
 
-    settings(name, value)    JSON: model, code, seed, steps, series, values, versions
+    settings(name, value)    JSON: model, code, seed, steps, series, values, versions; perhaps gallery
     runs(key, position, parameters, replicate, seed, columns, error)    parameters and columns are JSON
 """
 
@@ -93,6 +93,9 @@ class Store:
                     warnings.warn(
                         f"The runs in {self._path} were begun by mesa-weighted {made_by}.", stacklevel=3
                     )
+                if stored.get("gallery", settings["gallery"]) != settings["gallery"]:
+                    message = f"The built-in model has been edited since the runs in {self._path} were begun."
+                    warnings.warn(f"{message} If that changed its law, choose another store.", stacklevel=3)
                 values = {
                     name: list(dict.fromkeys(stored["values"][name] + new))
                     for name, new in settings["values"].items()

@@ -14,6 +14,8 @@ from .plan import OWN_COLUMNS, THEORIES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_NOTHING, _DIED_OUT = 1e-9, 1e-3
+
 
 def summarize(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each combination of parameters in a sweep's table, and for each step if it has series.
@@ -91,8 +93,10 @@ def _means(rows: pd.DataFrame, numeric: list[str], series: bool, theories: list[
             )
             for column in (f"{name}_{theory}" for theory in theories if f"{name}_{theory}" in columns):
                 result[column] = predicted = prediction(column)
+                # Against a prediction near 0, an error says nothing; least of all if every run is at 0.
+                nothing = np.where(mean == 0, _DIED_OUT, _NOTHING)
                 result[f"{column.removesuffix('_hmf')}_error"] = (
-                    mean / np.where(np.abs(predicted) > 1e-9, predicted, np.nan) - 1
+                    mean / np.where(np.abs(predicted) > nothing, predicted, np.nan) - 1
                 )
     return pd.DataFrame(result)
 

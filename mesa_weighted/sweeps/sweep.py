@@ -12,8 +12,8 @@ from ..base import threads
 from ..base.errors import InputError, whole
 from ..base.seeds import as_seed
 from ..checks.files import versions
-from ..gallery import is_built_in, load_model
-from .code import code_digest
+from ..gallery import load_model
+from .code import digests
 from .job import Job, Result
 from .plan import Plan, Task
 from .pool import run_locally
@@ -71,10 +71,12 @@ def sweep(
         kept = None if store is None else cleanup.enter_context(contextlib.closing(Store(store, create=True)))
         if kept:
             seed = kept.settings.get("seed", seed) if rng is None else seed
-            code = code_digest([None if is_built_in(model) else model, plan.values])
+            code = digests([model, plan.values])
+            former = kept.settings.get("code") in code.former and "gallery" not in kept.settings
             settings = {
                 "model": model.__name__,
-                "code": code,
+                "code": kept.settings["code"] if former else code.own,
+                "gallery": code.gallery,
                 "seed": seed,
                 "steps": job.steps,
                 "series": job.series,

@@ -1,6 +1,7 @@
 """The random walk between degree classes, which is the walk on an annealed network."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -20,8 +21,7 @@ class ClassWalk:
         self.matrix, self.sizes = classes.matrix, classes.sizes
         self.n = int(self.sizes.sum())
         self.start = self.sizes / self.n
-        self._passages = chains.passages(self.matrix.copy, self.sizes.astype(float), symmetric=False)
-        self.stationary = self._passages.stationary
+        self.stationary = self._passages.stationary if classes.common_row is None else classes.common_row
         if not (self.stationary > 1e-300).all():
             raise InputError(
                 "The weights differ so much that some first-passage times exceed the range of a float. "
@@ -29,6 +29,10 @@ class ClassWalk:
             )
         self.rho = self.stationary / self.sizes
         self.first_passage = 1 / self.rho
+
+    @cached_property
+    def _passages(self) -> chains.Passages:
+        return chains.passages(self.matrix.copy, self.sizes.astype(float), symmetric=False)
 
     @property
     def annealed_first_passage(self) -> np.ndarray:

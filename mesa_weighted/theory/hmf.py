@@ -20,7 +20,7 @@ from .. import networks
 from ..base.errors import InputError, times
 from ..networks import WeightedNetwork, as_network, degree_classes
 from ..rules import parse_rules
-from . import mean_field
+from . import mean_field, thresholds
 from .class_walk import class_walk
 from .initial import Initial
 from .trajectory import trajectory
@@ -135,7 +135,7 @@ def threshold(
     """
     table = parse_rules(rules)
     field = mean_field.MeanField(networks.propagator(as_network(network), correlations), table, activity)
-    return mean_field.threshold(field, None if rule is None else table.find(rule))
+    return thresholds.threshold(field, None if rule is None else table.find(rule))
 
 
 def _degrees(network: WeightedNetwork) -> pd.Index:

@@ -1,17 +1,31 @@
 """The `initial=` argument of a reaction model: which vertices start in which state."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, number
+from ..base.errors import InputError, number, whole
 from ..networks import Propagator, WeightedNetwork
 from ..rules import EMPTY, Rules
 
 _FREE = -1
+
+
+@dataclass(frozen=True, repr=False)
+class Count:
+    """A number of vertices, drawn at random, in a model's `initial`: `Count(1)` is a single case."""
+
+    vertices: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "vertices", whole("A Count", self.vertices))
+
+    def __repr__(self) -> str:
+        return f"Count({self.vertices})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +46,21 @@ class Initial:
         rest = []
         for name, value in initial.items():
             state = rules.state(name)
-            if isinstance(value, Real):
+            if isinstance(value, Count):
+                shares[state] = number(f"The count of {name}", value.vertices, 0, len(network)) / len(network)
+            elif isinstance(value, Integral) and int(value) > 1:
+                raise InputError(
+                    f"The initial share of {name} must be between 0 and 1. For {value} vertices, write "
+                    f"mw.Count({value})."
+                )
+            elif isinstance(value, Real):
                 shares[state] = number(f"The initial share of {name}", value, 0, 1)
             elif isinstance(value, str) and value == "rest":
                 rest.append(state)
             elif isinstance(value, str) or not isinstance(value, Iterable):
                 raise InputError(
-                    f'initial[{name!r}] must be a share, a list of labels or "rest". For one vertex, '
-                    f"write [{value!r}]."
+                    f'initial[{name!r}] must be a share, a Count, a list of labels or "rest". For one '
+                    f"vertex, write [{value!r}]."
                 )
             else:
                 for vertex in network.core.listed(value, f"initial[{name!r}]"):
@@ -49,6 +70,11 @@ class Initial:
                     fixed[vertex] = state
         if len(rest) > 1:
             raise InputError('Only one state can start on the "rest". Give the others shares or labels.')
+        if rest and (full := [name for name, x in initial.items() if isinstance(x, Integral) and x == 1]):
+            message = (
+                f"The share 1 puts every vertex in {full[0]}. For one vertex write mw.Count(1); for all, 1.0."
+            )
+            warnings.warn(message, stacklevel=1)
         left = np.mean(fixed == _FREE) - shares.sum()
         if left < -1e-9:
             raise InputError(

@@ -9,15 +9,16 @@ converts site k at r x_k^A, and a rule `A + B -> C + D` converts it
 The activity is 1, or the strength. Sites are degree classes for HMF and single vertices for QMF.
 """
 
-from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from ..base.errors import InputError, one_of
 from ..networks import Propagator
-from ..rules import Rules
+from ..rules import NO_PARTNER, Rules
+from .rosenbrock import Flows
 
 
 def activities(sites: Propagator, activity: str) -> np.ndarray:
@@ -31,6 +32,14 @@ def activities(sites: Propagator, activity: str) -> np.ndarray:
     return sites.strengths
 
 
+def closure(leads: np.ndarray) -> np.ndarray:
+    """[i, j]: whether some chain of `leads` goes from i to j."""
+    leads = leads.copy()
+    for state in range(len(leads)):
+        leads |= np.outer(leads[:, state], leads[state])
+    return leads
+
+
 class MeanField:
     """The right-hand side of the equations. A state x has one row per state and one column per site."""
 
@@ -38,12 +47,8 @@ class MeanField:
         self.sites, self.rules, self.activity = sites, rules, activity
         self.shape = len(rules.states), len(sites.sizes)
         self._rules = rules.active
-        factor = activities(sites, activity)
-        self._picks = sparse.diags_array(factor) @ sites.matrix
-        self._picked = (
-            sparse.diags_array(1 / sites.sizes) @ self._picks.T @ sparse.diags_array(1.0 * sites.sizes)
-        )
-        pair_scales = np.concatenate([factor, self._picked.sum(axis=1)])
+        self.factor = factor = activities(sites, activity)
+        pair_scales = np.concatenate([factor, (factor * sites.sizes) @ sites.matrix / sites.sizes])
         pair_scales = pair_scales[pair_scales > 0]
         rates = [
             (r.rate * np.array([factor.mean(), pair_scales.max()] if r.is_pair else [1, 1]))
@@ -52,16 +57,75 @@ class MeanField:
         self.slowest, self.fastest = (float(np.min(rates)), float(np.max(rates))) if rates else (1.0, 1.0)
         self.typical = float(np.max(rates, axis=0)[0]) if rates else 1.0  # The quickest rule, at a mean site.
 
+    @cached_property
+    def picks(self) -> Any:
+        """[k, k']: the rate at which a vertex of site k picks one of site k',"""
+        return sparse.diags_array(self.factor) @ self.sites.matrix
+
+    @cached_property
+    def picked(self) -> Any:
+        """and at which it is picked by one."""
+        sizes = self.sites.sizes
+        return sparse.diags_array(1 / sizes) @ self.picks.T @ sparse.diags_array(1.0 * sizes)
+
+    def factors(self, as_actor: bool) -> tuple[np.ndarray, np.ndarray]:
+        """A dense `picks` or `picked` as a column times a matrix, which is one row if the rank allows."""
+        row, sizes = self.sites.common_row, self.sites.sizes
+        if row is None:
+            return np.ones(len(sizes)), self.picks if as_actor else self.picked
+        return (self.factor, row[None]) if as_actor else (row / sizes, (self.factor * sizes)[None])
+
+    @cached_property
+    def flows(self) -> Flows:
+        """The same equations for the compiled solver. For dense propagators."""
+        fields: dict[tuple[bool, int], int] = {}
+        flows, linked = [], np.zeros((self.shape[0],) * 2, dtype=bool)
+        for a, b, c, d, rate in self._rules:
+            for old, new, other, as_actor in ((a, c, b, True), (b, d, a, False)):
+                if old != new:
+                    flows.append(
+                        (old, new, rate, -1 if b < 0 else fields.setdefault((as_actor, other), len(fields)))
+                    )
+                    linked[new, old] = True
+        for pivot in range(len(linked)):
+            linked[pivot:, pivot:] |= np.outer(linked[pivot:, pivot], linked[pivot, pivot:])
+        olds, news, rates, field = [
+            np.array([flow[i] for flow in flows], dtype=kind) for i, kind in enumerate("qqdq")
+        ]
+        sites, factors = self.shape[1], [self.factors(as_actor) for as_actor, _ in fields]
+        gather = np.array([one[1] for one in factors] or np.empty((0, 1, sites)), order="C")
+        spread = np.array([one[0] for one in factors]).reshape(-1, sites)
+        return Flows(
+            olds,
+            news,
+            rates,
+            field,
+            np.array([state for _, state in fields], dtype=np.int64),
+            gather,
+            spread,
+            linked,
+        )
+
+    @cached_property
+    def multiplies(self) -> np.ndarray:
+        """[state]: whether a little of it can give rise to more of it, at once or through other states."""
+        leads = np.zeros((self.shape[0],) * 2, dtype=bool)
+        for a, b, c, d, _ in self._rules:
+            for old, new in ((a, c), (b, d)):
+                for cause in {a, b} - {NO_PARTNER} if old != new else ():
+                    leads[cause, new] |= cause == new or new not in (a, b)
+        return closure(leads).diagonal()
+
     def derivative(self, t: float, flat: np.ndarray) -> np.ndarray:
         x = flat.reshape(self.shape)
         change = np.zeros(self.shape)
         for a, b, c, d, rate in self._rules:
             if a != c:
-                flow = rate * x[a] * (self._picks @ x[b]) if b >= 0 else rate * x[a]
+                flow = rate * x[a] * (self.picks @ x[b]) if b >= 0 else rate * x[a]
                 change[a] -= flow
                 change[c] += flow
             if b != d:
-                flow = rate * x[b] * (self._picked @ x[a])
+                flow = rate * x[b] * (self.picked @ x[a])
                 change[b] -= flow
                 change[d] += flow
         return change.ravel()
@@ -71,7 +135,7 @@ class MeanField:
         x = flat.reshape(self.shape)
         result = np.zeros(self.shape * 2)
         for a, b, c, d, rate in self._rules:
-            for old, new, other, coupling in ((a, c, b, self._picks), (b, d, a, self._picked)):
+            for old, new, other, coupling in ((a, c, b, self.picks), (b, d, a, self.picked)):
                 if old == new:
                     continue
                 for state, sign in ((old, -rate), (new, rate)):
@@ -81,58 +145,3 @@ class MeanField:
                     if b >= 0:
                         result[state, :, other] += sign * x[old][:, None] * coupling
         return result.reshape(len(flat), len(flat))
-
-
-def threshold(field: MeanField, position: int | None) -> float:
-    """The rate of a rule at which a few of the particles it multiplies begin to spread."""
-    rules = field.rules
-    spreading = {i: found for i, rule in enumerate(rules.table) if (found := _spreads(*rule[:4]))}
-    if position is None and len(spreading) == 1:
-        (position,) = spreading
-    if position not in spreading:
-        options = ", ".join(repr(rules.text(rules.table[i])) for i in spreading) or "these rules have none"
-        raise InputError(
-            "A threshold belongs to one pair rule in which a state converts another, such as "
-            f'"I + S -> I + I". Name it with rule= ({options}).'
-        )
-    assert position is not None
-    spreader, background = spreading[position]
-    quiet = np.zeros(field.shape)
-    quiet[background] = 1
-
-    def linearised(rate: float) -> np.ndarray:
-        table = tuple(r._replace(rate=rate) if i == position else r for i, r in enumerate(rules.table))
-        changed = MeanField(field.sites, replace(rules, table=table), field.activity)
-        if changed.derivative(0, quiet.ravel()).any():
-            raise InputError(
-                f"There is no threshold: the rules leave the state in which every vertex is "
-                f"{rules.states[background]} by themselves. Remove the rules that do."
-            )
-        return changed.jacobian(0, quiet.ravel()).reshape(field.shape * 2)
-
-    # Only the states on a cycle through the spreader can grow; the rest (such as R in SIR) only collect.
-    base, full = linearised(0.0), linearised(1.0)
-    component = csgraph.connected_components(np.abs(full).sum(axis=(1, 3)) > 0, connection="strong")[1]
-    involved = np.repeat(component == component[spreader], field.shape[1])
-    base, full = (part.reshape(len(involved), -1)[np.ix_(involved, involved)] for part in (base, full))
-
-    def growth(rate: float) -> float:
-        return float(np.linalg.eigvals(base + rate * (full - base)).real.max())
-
-    if growth(0) >= -1e-13 * np.abs(base).max():
-        return 0.0
-    high = np.abs(base).max() / np.abs(full - base).max() if (full != base).any() else 1.0
-    for _ in range(40):
-        if growth(high) > 0:
-            return float(optimize.brentq(growth, 0, high, xtol=1e-300, rtol=1e-14))
-        high *= 2
-    return float("inf")
-
-
-def _spreads(a: int, b: int, c: int, d: int) -> tuple[int, int] | None:
-    """The state that survives a pair rule and the one it uses up, if the rule has such a pair."""
-    if b >= 0 and a != b:
-        for kept, used in ((a, b), (b, a)):
-            if kept in (c, d) and used not in (c, d) and kept != 0:
-                return kept, used
-    return None

@@ -1,55 +1,52 @@
 """The solution of mean-field equations, extended as far as it is asked for.
 
-A solver's rounding noise must never stand in for a density, since a state that can invade would grow from
-it. So entries that the rules cannot reach from the start are held at exactly 0. And if a state that has
-become very rare starts to grow again, as between two epidemics, its trough is integrated anew in logarithms.
+A solver's noise must never stand in for a density, since a state that can invade would grow from it. So
+entries that the rules cannot reach stay exactly 0, and a state that can multiply is followed to a *relative*
+error, down to 10⁻²⁵. If it falls below that and grows again, its trough is integrated anew in logarithms.
+
+Time passes in epochs, each ending at three times the last. After each, it is seen whether all has settled.
 """
 
 import bisect
-import contextlib
-import itertools
 import math
 import threading
-import warnings
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA, solve_ivp
 
 from ..base.errors import Unsolved
 from ..networks import Propagator, WeightedNetwork
 from ..rules import Rules
+from . import rosenbrock
 from .mean_field import MeanField
+from .troughs import Logarithms
 
+COARSE, FINE = 5e-6, 1e-10  # The error of one step: for a model's columns, and for the public functions.
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
-_RARE = 1e-7
-_NEGLIGIBLE = 200.0  # A factor of e^-200 acts like any smaller one.
+_STEPS = 24  # At a time.
+_DORMANT = 1e-25
+_RARE = 1e-7  # A state below this is lost among the others, if it cannot multiply.
+_NOISE = 1e-13
+_STILL = 1e-10
+_SETTLING = 100  # Lifetimes of the slowest rule before anything counts as settled.
 _KEPT = 4  # Trajectories remembered for each network.
-_LOCK = threading.RLock()  # LSODA is not re-entrant in every SciPy, and dashboard tabs share networks.
-
-
-class _LSODA(LSODA):
-    """SciPy 1.17 never frees LSODA's work array, which a long sweep would feel. So empty it."""
-
-    def __del__(self) -> None:
-        with contextlib.suppress(AttributeError, ValueError):
-            self._lsoda_solver._integrator.rwork.resize(0, refcheck=False)  # noqa: SLF001
+_LOCK = threading.RLock()  # Dashboard tabs share networks, and LSODA is not re-entrant in every SciPy.
 
 
 class Trajectory:
-    """x(t) in windows of growing length, so that a value does not depend on what was asked before."""
+    """x(t). The steps depend on the equations alone, so a value does not depend on what was asked before."""
 
-    def __init__(self, field: MeanField, start: np.ndarray) -> None:
-        self.field = field
-        self._start = start
-        self._live = _reachable(field, start.ravel() > 0)
-        self._last = start.ravel()[self._live]
-        self._state = np.flatnonzero(self._live) // field.shape[1]
+    def __init__(self, field: MeanField, start: np.ndarray, tolerance: float = FINE) -> None:
+        self.field, self._start, self._tolerance = field, start, tolerance
+        self._last = self._before = self._low = self._high = start.ravel()  # Now, and over this epoch.
+        self._clock, self._epoch = np.array([0, 1e-3 / field.fastest]), (0.0, 8 / field.fastest)
+        self._dormant = min(_DORMANT, 1e-3 * start[start > 0].min())
         self._trough: tuple[float, np.ndarray] | None = None  # A time and the logarithms, before it began.
-        self._fading = np.zeros(len(self._last), dtype=bool)  # Rare, and on the way to 0.
+        self._fading = np.zeros(start.size, dtype=bool)  # Rare, and on the way to 0.
         self._ends = [0.0]
-        self._windows: list[Callable[[float], np.ndarray]] = []
+        self._pieces: list[Callable[[float], np.ndarray]] = []
         self._evaluations = 0
         self._settled = self._swinging = self._failed = False
 
@@ -67,10 +64,10 @@ class Trajectory:
                 f"The mean-field equations cannot be followed beyond t = {self._ends[-1]:.3g}. {advice}."
             )
         if t > self._ends[-1]:
-            live = np.where(self._fading, 0.0, self._last)
+            flat = np.where(self._fading, 0.0, self._last)
         else:
-            live = self._windows[bisect.bisect_left(self._ends, t) - 1](t)
-        return self._whole(live).reshape(self.field.shape).clip(0, 1)
+            flat = self._pieces[bisect.bisect_left(self._ends, t) - 1](t)
+        return flat.reshape(self.field.shape).clip(0, 1)
 
     def reach(self, t: float, evaluations: float = _EVALUATIONS) -> float:
         """Solve up to t, or as far as about that many evaluations go. Return how far that is."""
@@ -81,129 +78,125 @@ class Trajectory:
                 self._extend()
             return t if self._settled else min(t, self._ends[-1])
 
-    def _whole(self, live: np.ndarray) -> np.ndarray:
-        flat = np.zeros(len(self._live))
-        flat[self._live] = live
-        return flat
-
-    def _derivative(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self.field.derivative(t, self._whole(x))[self._live]
-
-    def _jacobian(self, t: float, x: np.ndarray) -> np.ndarray:
-        return self.field.jacobian(t, self._whole(x))[np.ix_(self._live, self._live)]
-
-    def _lifted(self, logs: np.ndarray) -> np.ndarray:
-        """Densities with the same growth rates as exp(logs), but lifted so that none underflows."""
-        state, levels = self._state, np.full(self.field.shape[0], -1e300)
-        np.maximum.at(levels, state, logs)
-        order = np.argsort(-levels)
-        lifted = np.empty(len(levels))
-        lifted[order] = levels[order[0]] + np.cumsum(
-            np.diff(levels[order], prepend=levels[order[0]]).clip(-_NEGLIGIBLE)
-        )
-        return np.exp((logs - levels[state] + lifted[state]).clip(-600, 1))
-
-    def _log_derivative(self, t: float, logs: np.ndarray) -> np.ndarray:
-        x = self._lifted(logs)
-        return self._derivative(t, x) / x
-
-    def _log_jacobian(self, t: float, logs: np.ndarray) -> np.ndarray:
-        x = self._lifted(logs)
-        return self._jacobian(t, x) * x / x[:, None] - np.diag(self._derivative(t, x) / x)
-
-    def _solve(self, span: tuple[float, float], logs: np.ndarray | None) -> Any:
-        # LSODA is the quicker, but in a long quiet window it can fail to notice the stiffness and crawl.
-        method = _LSODA if self._swinging or (span[1] - span[0]) * self.field.fastest < 2_000 else "Radau"
-        if logs is None:
-            problem: dict[str, Any] = {
-                "fun": self._derivative,
-                "jac": self._jacobian,
-                "y0": self._last,
-                "rtol": 1e-10,
-                "atol": 1e-14,
-            }
-        else:
-            problem = {
-                "fun": self._log_derivative,
-                "jac": self._log_jacobian,
-                "y0": logs,
-                "rtol": 1e-12,
-                "atol": 1e-9,
-            }
-        calls, derivative = itertools.count(), problem["fun"]
-
-        def limited(t: float, y: np.ndarray) -> np.ndarray:
-            if logs is not None and next(calls) > _EVALUATIONS:
-                raise FloatingPointError
-            return derivative(t, y)
-
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                solution = solve_ivp(
-                    t_span=span, method=method, dense_output=True, **problem | {"fun": limited}
-                )
-        except (FloatingPointError, ValueError):
-            return None
-        self._evaluations += solution.nfev
-        return solution if solution.success and np.isfinite(solution.y).all() else None
-
-    def _rare(self, path: np.ndarray) -> np.ndarray:
-        """For each entry and moment, whether its whole state is rare."""
-        _, first, state = np.unique(self._state, return_index=True, return_inverse=True)
-        return (np.maximum.reduceat(np.abs(path), first) < _RARE)[state]
-
-    def _comes_back(self, path: np.ndarray, duration: float) -> bool:
-        """Whether a state that was rare in this window has grown again, or would now."""
-        rare = self._rare(path)
-        if (rare.any(axis=1) & ~rare[:, -1]).any():
-            return True
-        last = rare[:, -1]
-        among_rare = self._jacobian(0, path[:, -1])[np.ix_(last, last)] if last.any() else np.zeros((1, 1))
-        return bool(np.linalg.eigvals(among_rare).real.max() * duration > 0.1)
-
     def _extend(self) -> None:
-        start = self._ends[-1]
-        end = 3 * start or 8 / self.field.fastest
-        solution = self._solve((start, end), None)
-        if self._trough is None and start > 0:
-            inflow = self._derivative(start, self._last.clip(0)) / self.field.fastest
-            self._trough = start, np.log(np.where(self._last > 1e-13, self._last, inflow).clip(1e-100))
-        redone = self._trough is not None and (solution is None or self._comes_back(solution.y, end - start))
-        if redone and self._trough:
-            solution = self._solve((self._trough[0], end), self._trough[1])
-        if solution is None:
+        """Add a few steps or, through a trough, the rest of the epoch."""
+        began, end = self._epoch
+        pieces = [self._advance(self._last)]
+        if pieces[0] and began and self._trough is None and self._below(self._dormant, pieces[0][1]).any():
+            self._trough = self._ends[-1], self._logarithms(self._last)
+        while self._trough and pieces[-1] and self._clock[0] < end:
+            pieces.append(self._advance(pieces[-1][1][-1]))
+        path = np.concatenate([piece[1] for piece in pieces]) if pieces[-1] else None
+        redone = self._trough is not None and (path is None or self._comes_back(path, end - began))
+        if redone:
+            path = self._redo(end)
+        elif path is not None:
+            self._pieces += [partial(rosenbrock.between, *piece) for piece in pieces]
+            self._ends += [piece[0][-1] for piece in pieces]
+        if path is None:
             self._failed = True
             return
-        path = np.exp(solution.y[:, solution.t >= start]) if redone else solution.y
-        if not self._rare(path)[:, -1].any():
-            self._trough = None
-        elif redone:
-            self._trough = end, solution.y[:, -1]
-        last, moves = path[:, -1], np.ptp(np.column_stack([self._last, path]), axis=1)
-        self._fading = (last < 1e-13) | ((last < _RARE) & (last < 0.9 * self._last))
-        still = moves[~self._fading].max() <= max(min(moves[self._fading].sum(), _RARE), 1e-10)
-        self._settled = start * self.field.slowest > 100 and still and not redone
-        self._swinging = moves.max() > 1e-6 and np.abs(np.diff(path)).sum(axis=1).max() > 10 * moves.max()
-        self._windows.append((lambda t: np.exp(solution.sol(t))) if redone else solution.sol)
-        self._last = last
+        self._last = path[-1]
+        self._low, self._high = (
+            np.minimum(self._low, path.min(axis=0)),
+            np.maximum(self._high, path.max(axis=0)),
+        )
+        if self._trough:
+            moves = np.ptp(path, axis=0).max()
+            self._swinging = (
+                moves > 10 * _RARE and np.abs(np.diff(path, axis=0)).sum(axis=0).max() > 10 * moves
+            )
+            self._trough = self._trough if self._below(self._dormant, path[-1:]).any() else None
+        if self._ends[-1] == end:
+            self._settled = (
+                began * self.field.slowest > _SETTLING and not redone and self._is_still(end - began)
+            )
+            self._before = self._low = self._high = self._last
+            self._epoch = end, 3 * end
+
+    def _advance(self, x: np.ndarray) -> Any:
+        """The times, path and bends of the next steps, or None."""
+        times, path, bends = (
+            np.empty(_STEPS + 1),
+            np.empty((_STEPS + 1, len(x))),
+            np.empty((_STEPS, 2, len(x))),
+        )
+        times[0], path[0], multiplies = self._clock[0], x, self.field.multiplies
+        scales = np.where(multiplies, _RARE, 1e-3), np.where(multiplies, 1e-3 * self._dormant, _RARE)
+        steps = rosenbrock.advance(
+            self.field.flows, self._clock, self._epoch[1], self._tolerance, *scales, times, path, bends
+        )
+        self._evaluations += 6 * steps
+        return (times[: steps + 1], path[: steps + 1], bends[:steps]) if steps > 0 else None
+
+    @cached_property
+    def _live(self) -> np.ndarray:
+        """The entries that are, or can become, above 0. One that is 0 loses nothing, so it can only gain."""
+        present = self._start.ravel() > 0
+        while (gained := ~present & (self.field.derivative(0, 1.0 * present) > 0)).any():
+            present = present | gained
+        return present
+
+    def _below(self, level: float, path: np.ndarray) -> np.ndarray:
+        """[moment, state]: whether the state can multiply, and is present but nowhere above the level."""
+        found = (path.reshape(-1, *self.field.shape).max(axis=2) < level) & self.field.multiplies
+        return found & self._live.reshape(self.field.shape).any(axis=1) if found.any() else found
+
+    def _comes_back(self, path: np.ndarray, duration: float) -> bool:
+        """Whether a state that was dormant has grown again, or would now."""
+        dormant = self._below(self._dormant, path)
+        return (dormant.any(axis=0) & ~dormant[-1]).any() or self._grows(dormant[-1], path[-1], duration)
+
+    def _grows(self, states: np.ndarray, x: np.ndarray, duration: float) -> bool:
+        """Whether some rare states would grow by a tenth within the duration."""
+        if not states.any():
+            return False
+        rare = np.repeat(states, self.field.shape[1]) & self._live
+        among = self.field.jacobian(0, x)[np.ix_(rare, rare)]
+        # This matrix is not negative off its diagonal. So it grows slower than r if (r - it)⁻¹ 1 > 0.
+        return not (
+            np.linalg.solve(0.1 / duration * np.eye(len(among)) - among, np.ones(len(among))) > 0
+        ).all()
+
+    def _logarithms(self, x: np.ndarray) -> np.ndarray:
+        """Where x is no more than noise, what flows in stands for it."""
+        levels = np.where(self.field.multiplies, x.reshape(self.field.shape).max(axis=1), 1)
+        inflow = self.field.derivative(0, x) / self.field.fastest
+        known = x > _NOISE * np.repeat(levels, self.field.shape[1])
+        return np.log(np.where(known, x, inflow).clip(1e-100)[self._live])
+
+    def _redo(self, end: float) -> np.ndarray | None:
+        assert self._trough is not None
+        equations = Logarithms(self.field, self._live)
+        if (solution := equations.solve(*self._trough, end, self._swinging)) is None:
+            return None
+        path = equations.whole(np.exp(solution.y[:, solution.t >= self._ends[-1]])).T
+        self._evaluations += solution.nfev
+        self._trough, self._clock[:] = (end, solution.y[:, -1]), (end, 1e-3 / self.field.fastest)
+        self._pieces.append(lambda t: equations.whole(np.exp(solution.sol(t))))
         self._ends.append(end)
+        return path
 
-
-def _reachable(field: MeanField, present: np.ndarray) -> np.ndarray:
-    """The entries that are, or can become, above 0. One that is 0 loses nothing, so any change is a gain."""
-    while (gained := ~present & (field.derivative(0, 1.0 * present) > 0)).any():
-        present = present | gained
-    return present
+    def _is_still(self, duration: float) -> bool:
+        last, moves = self._last, self._high - self._low
+        self._fading = (last < _NOISE) | ((last < _RARE) & (last < 0.9 * self._before))
+        still = moves[~self._fading].max() <= max(min(moves[self._fading].sum(), _RARE), _STILL)
+        return still and not self._grows(self._below(_RARE, last)[0], last, duration)
 
 
 def trajectory(
-    network: WeightedNetwork, sites: Propagator, rules: Rules, activity: str, start: np.ndarray
+    network: WeightedNetwork,
+    sites: Propagator,
+    rules: Rules,
+    activity: str,
+    start: np.ndarray,
+    tolerance: float = FINE,
 ) -> Trajectory:
     """The trajectory from `start`, shared by the replicates of a model."""
     recent: dict[Any, Trajectory] = network.core.cached("trajectories", dict)
-    key = sites, rules, activity, start.tobytes()
+    key = sites, rules, activity, start.tobytes(), tolerance
     with _LOCK:
-        found = recent.pop(key, None) or Trajectory(MeanField(sites, rules, activity), start)
+        found = recent.pop(key, None) or Trajectory(MeanField(sites, rules, activity), start, tolerance)
         recent[key] = found
         if len(recent) > _KEPT:
             del recent[next(iter(recent))]

@@ -4,6 +4,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import warnings
 
 import psutil
 import pytest
@@ -220,4 +221,26 @@ def test_a_global_that_only_shares_its_name_with_an_attribute_may_change(tmp_pat
     for values in ([1], [1, 2]):
         file.write_text(f"{OWN}model = t = {values}\n")
         sweep(path, {}, file)
+    assert len(runs) == 2
+
+
+@pytest.mark.parametrize("name", ["sis", "sir"])
+def test_a_released_store_of_a_gallery_model_resumes(tmp_path, runs, name):
+    with contextlib.closing(sqlite3.connect(path := tmp_path / "s.db")) as connection:
+        connection.executescript((ROOT / "tests" / "data" / f"store_{name}_0_1.sql").read_text())
+    settings = {"replicates": 2, "steps": 3, "rng": 1, "workers": 1}
+    with warnings.catch_warnings(action="error"):
+        stored = mw.sweep(name, {"theta": [0, 1, 0.5], "n": 100}, store=path, **settings)
+    assert len(runs) == 2
+    assert_frame_equal(stored, mw.sweep(name, {"theta": [0, 1, 0.5], "n": 100}, **settings), atol=1e-6)
+
+
+def test_a_store_resumes_with_a_warning_after_a_gallery_file_is_edited(tmp_path, runs, monkeypatch):
+    monkeypatch.setattr("mesa_weighted.gallery._FOLDER", tmp_path)
+    code = (ROOT / "models" / "voter.py").read_text()
+    (tmp_path / "voter.py").write_text(code)
+    sweep(tmp_path / "s.db", {"n": 50}, "voter")
+    (tmp_path / "voter.py").write_text(code.replace("rules = ", "table = ").replace("=rules", "=table"))
+    with pytest.warns(UserWarning, match="built-in model has been edited"):
+        sweep(tmp_path / "s.db", {"n": 50}, "voter")
     assert len(runs) == 2

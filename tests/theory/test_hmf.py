@@ -196,3 +196,40 @@ def test_an_outbreak_returns_on_time_from_a_deep_trough(waning):
     rules = {"I + S -> I + I": 4, "I -> R": 1, "R -> S": waning}
     table = mw.hmf.densities(nx.cycle_graph(100), rules, {"I": 0.01, "S": "rest"}, t)
     np.testing.assert_allclose(table["S"], expected.y[0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("correlations", ["none", "measured"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_compiled_solver_against_scipy_on_random_rules(seed, correlations):
+    rng, net, rules = (
+        np.random.default_rng(seed),
+        mw.ucm(3_000, theta=0.4, rng=1),
+        {"A -> B": 1, "B -> C": 0.3},
+    )
+    for a, b, c, d in rng.choice(list("0ABC"), (5, 4)):
+        rules |= {f"{a} + {b} -> {c} + {d}": 10 ** rng.uniform(-2, 0.5)} if (a, b) != (c, d) else {}
+    settings = {
+        "rules": rules,
+        "initial": {"A": 0.3, "B": 0.01},
+        "activity": "strength",
+        "correlations": correlations,
+    }
+    field, times = MeanField(propagator(net, correlations), parse_rules(rules), "strength"), [0.013, 0.4, 3]
+    start = np.outer([0.69, 0.3, 0.01, 0], np.ones(field.shape[1])).ravel()
+    solution = integrate.solve_ivp(
+        field.derivative, (0, 3), start, "LSODA", times, jac=field.jacobian, rtol=1e-12, atol=1e-14
+    )
+    expected = solution.y.T.reshape(3, *field.shape)[:, 1:] @ degree_classes(net).shares
+    np.testing.assert_allclose(mw.hmf.densities(net, t=times, **settings), expected, atol=1e-9, rtol=0)
+    model = mw.ReactionModel(network=net, **settings)
+    columns = [[model.predict(t)[f"density_{state}"] for state in "ABC"] for t in times]
+    np.testing.assert_allclose(columns, expected, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("start", [1e-6, 1e-20, 1e-60])
+def test_a_rare_state_takes_off_on_time(start):
+    t = -np.log(start) + np.array([-5, 0, 5])
+    logistic = 0.5 / (1 + (0.5 / start - 1) * np.exp(-t))
+    np.testing.assert_allclose(
+        mw.hmf.densities(nx.cycle_graph(9), contact(2), {"A": start}, t)["A"], logistic, rtol=1e-7
+    )

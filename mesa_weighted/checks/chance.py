@@ -1,0 +1,114 @@
+"""Runs that start from a few seeds either fizzle out or take off.
+
+A rate equation describes only the second kind, and not their random delay. So the share that takes off is
+held against the branching process, and the equations against those runs alone, lined up in time.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ..core import Batch, Observable, Outbreak, Plan
+from .experiment import Experiment
+from .verdicts import Estimate, Measure, Row, Source, compare
+
+TAKE_OFF = Observable("take_off", "share of runs that take off", floor=1e-4)
+_SURE = 0.999  # A predicted chance from which runs are told apart only if some are seen to fizzle,
+_MANY = 100  # and the seeds from which that is not looked for.
+_PEAK_SHARE = 1 / 4  # A run has taken off at this share of the predicted outbreak,
+_CRITICAL_SIZES = 3  # or at this many times N^(2/3), the largest outbreak that chance alone sustains,
+_FEWEST = 3  # if that is at least this many vertices and twice the seeds.
+_PROBES, _LOOKS = 200, 200
+_DELAYS = 10  # The growth times by which a run may be late.
+_PRECISION = 10  # The tolerance over the standard error that is aimed at.
+_MOST_RUNS, _BUDGET = 20_000, 1 / 3
+
+
+@dataclass(frozen=True)
+class Split:
+    outbreak: Outbreak
+    level: float  # The share of the vertices at which a run has taken off,
+    vertices: int  # as their number,
+    time: float  # and when the prediction gets there.
+    delay: float  # How much later than that a run may be.
+
+    @classmethod
+    def find(cls, experiment: Experiment, horizon: float) -> "Split | None":
+        run = experiment.run
+        outbreak, size = run.process.system.outbreak if run.is_plain else None, len(run.network)
+        if not outbreak or outbreak.chance == 0 or (outbreak.chance > _SURE and outbreak.seeds > _MANY):
+            return None
+
+        def spread(t: float) -> float:
+            return outbreak.spread(run.forecast.plain(run.forecast.baseline, t))
+
+        pace = run.process.system.pace
+        times = np.geomspace(pace.first, max(horizon, 8 * pace.settling), _PROBES)
+        course = np.array([spread(t) for t in times])
+        vertices = round(
+            min(_PEAK_SHARE * np.nan_to_num(course).max() * size, _CRITICAL_SIZES * size ** (2 / 3))
+        )
+        level = (vertices - 1e-6) / size
+        if vertices < max(_FEWEST, 2 * outbreak.seeds):
+            return None
+        time = optimize.brentq(lambda t: spread(t) - level, 0, times[(course > level).argmax()])
+        delay = _DELAYS * time / math.log(vertices / outbreak.seeds)
+        # Before that, the equations are still linear, and so hold for the mean of all runs.
+        return cls(outbreak, level, vertices, time, delay) if time < horizon else None
+
+    @property
+    def looks(self) -> np.ndarray:
+        """Times that are close enough for runs to be lined up."""
+        return np.linspace(0, 2 * self.time + self.delay, _LOOKS)
+
+    def took_off(self, batch: Batch) -> np.ndarray:
+        seen = np.arange(next(iter(batch.values.values())).shape[1]) < batch.looks[:, None]
+        seen[:, -1] = True
+        return (seen & (self.outbreak.spread(batch.values) >= self.level)).any(axis=1)
+
+    def applies(self, batch: Batch) -> bool:
+        return self.outbreak.chance <= _SURE or not self.took_off(batch).all()
+
+    def lined_up(
+        self, values: Mapping[str, np.ndarray], looks: np.ndarray, times: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """[run, look] as [run, time], each run shifted to take off when the prediction does."""
+        shifts = []
+        for spread in self.outbreak.spread(values)[:, : len(looks)]:
+            after = int((spread >= self.level).argmax())
+            crossing = (
+                np.interp(self.level, spread[after - 1 : after + 1], looks[after - 1 : after + 1])
+                if after
+                else self.time
+            )
+            shifts.append(crossing - self.time)
+        return {
+            name: np.array(
+                [np.interp(times + shift, looks, row[: len(looks)]) for shift, row in zip(shifts, rows)]
+            )
+            for name, rows in values.items()
+        }
+
+    def share(self, experiment: Experiment, looks: np.ndarray) -> Row:
+        """The verdict on the share, from runs of its own that stop as soon as they have taken off."""
+        chance, budget = self.outbreak.chance, _BUDGET * experiment.left
+        wanted = min((1 - chance) / chance * (_PRECISION / experiment.tolerance) ** 2, _MOST_RUNS)
+        plan, end, cut = Plan(looks, looks[-1], take_off=self.level), experiment.spent + budget, False
+        outcomes: list[bool] = []
+        while not outcomes or (
+            len(outcomes) < max(wanted, _MANY) and experiment.spent + experiment.last_spent < end
+        ):
+            count = int(min(max(len(outcomes) // 2, 4), max(wanted, _MANY) - len(outcomes) + 1))
+            batch = experiment.repeat(count, plan._replace(work=budget / 4))
+            outcomes += (took_off := self.took_off(batch)).tolist()
+            cut |= bool((~took_off & (batch.looks < len(looks))).any())
+        taken, runs = sum(outcomes), len(outcomes)
+        likely = (taken + 2) / (
+            runs + 4
+        )  # So that a few runs that all end alike are not taken for certainty.
+        estimate = Estimate(taken / runs, math.nan if cut else math.sqrt(likely * (1 - likely) / runs), runs)
+        theory = Source.of(experiment.run.forecast.baseline)
+        return compare(TAKE_OFF, Measure.SHARE, theory, estimate, chance, experiment.tolerance)

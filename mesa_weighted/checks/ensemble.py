@@ -1,0 +1,243 @@
+"""`ensemble`: many runs of one model, and what they come to."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import errors, memory
+from ..base import threads as cores
+from ..base.errors import InputError
+from ..base.progress import Progress, bar
+from ..base.seeds import as_seed
+from ..base.text import capital
+from ..core import Batch, Plan, Run, run_of
+from ..core.repeats import EDITED, Repeats
+from ..simulation import DiffusiveModel
+from . import files, plots, style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QUANTILES = 5, 25, 50, 75, 95
+_TIMES = 101
+_AT_ONCE = 8  # Times whose statistics are taken together: one cache line of each run.
+_PILOTS = 64  # Runs that show how long the curves should be: fewer if they are dear.
+_PILOT_WORK = 1e8
+_PATIENCE, _PATIENCE_PER_VERTEX = 2e9, 1e4  # The work after which a run is taken to have no end.
+
+
+class Endless(InputError):
+    """A run that was to go on to its end shows no sign of one."""
+
+
+class Ensemble:
+    """The results of `ensemble`.
+
+    Attributes:
+        final: A row for each run: `t`, `absorbed` (whether it ended by itself), and the observables then.
+        curves: A row for each time `t`. Each observable X has its mean `X`, standard error `X_se`, quantiles
+            `X_q05`, `X_q25`, `X_q50`, `X_q75` and `X_q95`, and predictions such as `X_hmf`. A run that has
+            ended counts with its last values.
+        by_vertex: By label, the mean over the ends of the runs: for `density_A`, the chance to be in state A.
+        seed: Repeats the ensemble, as its `rng`.
+    """
+
+    def __init__(self, run: Run, batch: Batch, times: np.ndarray, seed: int, threads: int) -> None:
+        self._run, self.seed, count = run, seed, len(batch.t)
+        ends = {
+            f"{name}_observed" if name == "absorbed" else name: x[:, -1] for name, x in batch.values.items()
+        }
+        self.final = pd.DataFrame({"t": batch.t, "absorbed": batch.ended, **ends}).rename_axis("run")
+        means = {name: total / count for name, total in batch.by_vertex.items()}
+        self.by_vertex = pd.DataFrame(means, run.network.core.label_index.copy())
+        predicted = {
+            x.name: pd.DataFrame([run.forecast.of(x, t) for t in times.tolist()]) for x in run.forecast.chosen
+        }
+        columns: dict[str, Any] = {"t": times}
+        for name, values in batch.values.items():
+            columns |= {
+                name + ending: column for ending, column in _statistics(values[:, :-1], threads).items()
+            }
+            columns |= {
+                f"{name}_{theory}": table[name] for theory, table in predicted.items() if name in table
+            }
+        self.curves = pd.DataFrame(columns)
+
+    def plot(self) -> Figure:
+        """The mean curves with the middle 90 % of the runs, and the distribution of the outcomes."""
+        return self._draw(window=True)
+
+    def _draw(self, window: bool = False) -> Figure:
+        figure, ((left, right),) = style.panels(1, 2, window=window)
+        shown = plots.bands(left, self._run, self.curves)
+        # The outcome is what differs most between the runs. Of two that are tied, it is not the remainder.
+        possible = [
+            one for one in self._run.observables.values() if one.name in self.final and not one.remainder
+        ]
+        known = [one for one in possible if self.final[one.name].notna().all()]
+        outcome = max(
+            known,
+            key=lambda one: (self.final[one.name].nunique() > 1, one in shown, self.final[one.name].std()),
+        )
+        plots.outcomes(right, self._run, outcome, self.final[outcome.name], self.curves.iloc[-1])
+        figure.suptitle(style.literal(capital(self._title)))
+        return figure
+
+    @property
+    def _title(self) -> str:
+        run = self._run
+        return (
+            f"{len(self.final):,} runs of {run.spec.kind.__name__}, {run.scheduler}, {len(run.network):,} "
+            "vertices"
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write final.csv, curves.csv, by_vertex.csv, figure.png and results.json. Return the folder."""
+        folder = files.output_folder(folder)
+        files.write_csv(self.final.reset_index(), folder / "final.csv")
+        files.write_csv(self.curves, folder / "curves.csv")
+        files.write_csv(self.by_vertex.reset_index(), folder / "by_vertex.csv")
+        content = {"model": self._run.spec.kind.__name__, "seed": self.seed, "runs": len(self.final)}
+        content |= {"parameters": self._run.arguments(), "final": self.final.mean(skipna=False).to_dict()}
+        files.write_json("ensemble", content, folder / "results.json")
+        (folder / "figure.png").write_bytes(style.png(self._draw()))
+        return folder
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ensemble: {self._title}, seed {self.seed}; {self.final['absorbed'].sum():,} ended by "
+            "themselves>"
+        )
+
+
+def ensemble(
+    model: DiffusiveModel,
+    runs: int = 1_000,
+    *,
+    until: float | None = None,
+    times: Any = None,
+    rng: Any = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Ensemble:
+    """Make many runs of a model: in compiled code and on threads, unless it has Python code of its own.
+
+    The model itself is left as it is. The runs are made from its constructor's arguments, on its network and
+    under its scheduler, and each draws its random start afresh.
+
+    Args:
+        model: Any model.
+        runs: How many.
+        until: When to stop. By default each run goes to its end; if one seems to have none, the runs stop at
+            the last of `times`, or else it is an error. With `math.inf` they go on however long it takes.
+        times: The times of `curves`. By default there are 101, to `until` or to the end of a long run.
+        rng: Seed. The default is the model's. The result does not depend on `threads`.
+        threads: All cores by default.
+        progress: Called with a description and the share that is done, in place of the progress bar.
+    """
+    return gather(model, runs, until, times, rng, threads, progress, keep=False)
+
+
+def gather(
+    model: DiffusiveModel,
+    runs: int,
+    until: float | None,
+    times: Any,
+    rng: Any,
+    threads: int | None,
+    progress: Progress | None,
+    keep: bool,
+) -> Ensemble:
+    """With `keep`, Ctrl-C leaves the runs that were finished, if there are any."""
+    if not isinstance(model, DiffusiveModel):
+        raise InputError(f"ensemble needs a model, such as mw.ContactProcess(n=1000), not {model!r}.")
+    run, count = run_of(model).as_built(), errors.whole("runs", runs, 1)
+    if run is not run_of(model):
+        warnings.warn(f"The ensemble {EDITED}", stacklevel=3)
+    seed = model.seed if rng is None else as_seed(rng)
+    threads = cores.available() if threads is None else errors.whole("threads", threads, 1)
+    repeats = Repeats(run, run.scheduler, seed, threads)
+    parts: list[Batch] = []
+    with contextlib.nullcontext(progress) if progress else bar() as show:
+        plan, title = _plan(run, repeats, count, until, times), f"{count:,} runs"
+        size = 20 * count * (len(plan.times) + 1) * len(run.observables)
+        memory.require(size, f"The curves of {count:,} runs", "Ask for fewer times, or fewer runs.")
+
+        def report(done: int) -> None:
+            _require_end(parts[-1], plan)
+            show(title, done / count)
+
+        try:
+            batch = repeats.make(range(count), plan, report, parts)
+        except KeyboardInterrupt:
+            if not (keep and parts):
+                raise
+            batch = Batch.joined(parts)
+    return Ensemble(run, batch, plan.times, seed, threads)
+
+
+def _plan(run: Run, repeats: Repeats, count: int, until: float | None, times: Any) -> Plan:
+    end = math.inf if until is None or until == math.inf else errors.positive("until", until)
+    looks = np.unique(errors.times([] if times is None else times))
+    if times is not None and not (len(looks) and math.isfinite(looks[-1]) and looks[-1] <= end):
+        raise InputError("times must list at least one finite time, and none after until.")
+    for t in (*looks, *[end] * math.isfinite(end)):
+        if abs(run.on_grid([t])[0] - t) > 1e-9 * t:
+            raise InputError(
+                f"This model cannot be looked at at t = {t:g}. The nearest time is {run.on_grid([t])[0]:g}."
+            )
+    patience = _PATIENCE + _PATIENCE_PER_VERTEX * len(run.network) if until is None else math.inf
+    plan, horizon, spent = Plan(looks[:0], end, patience, obedient=True), end, 0.0
+    if math.isinf(end) and (until is None or times is None):
+        horizon, first = 0.0, 0
+        while first < min(count, _PILOTS) and spent < _PILOT_WORK:
+            pilots = repeats.make(range(first, first := min(8 * first or 1, count)), plan, lambda done: None)
+            if times is not None and not pilots.ended.all():
+                return Plan(looks, looks[-1], obedient=True)
+            _require_end(pilots, plan)
+            horizon, spent = max(horizon, pilots.t.max()), spent + pilots.work.sum()
+        horizon = float(f"{1.1 * horizon:.2g}") or run.dt
+    return plan._replace(times=run.on_grid(np.linspace(0, horizon, _TIMES)) if times is None else looks)
+
+
+def _require_end(batch: Batch, plan: Plan) -> None:
+    if math.isinf(plan.until) and not batch.ended.all():
+        raise Endless(
+            f"A run had not ended by t = {batch.t[~batch.ended].min():,.4g}, and may never do so. Say "
+            "when to "
+            "stop with until= (--until), or pass until=math.inf to wait for the end."
+        )
+
+
+def _statistics(samples: np.ndarray, threads: int) -> dict[str, np.ndarray]:
+    """Of [run, time], by the endings of their columns. One NaN makes them all NaN."""
+    count, result = len(samples), np.empty((2 + len(_QUANTILES), samples.shape[1]))
+    places = np.array(_QUANTILES) / 100 * (count - 1)
+
+    def fill(first: int, end: int) -> int:
+        for start in range(first, end, _AT_ONCE):
+            times = slice(start, min(start + _AT_ONCE, end))
+            ordered = np.array(samples[:, times].T, order="C")
+            ordered.sort(axis=1)
+            low, high = (ordered[:, rounded(places).astype(int)].T for rounded in (np.floor, np.ceil))
+            result[2:, times] = low + (high - low) * (places % 1)[:, None] + 0 * ordered[:, -1]
+            ordered -= (median := ordered[:, count // 2].copy())[
+                :, None
+            ]  # A constant then has no error at all.
+            shift, squares = ordered.mean(axis=1), np.einsum("ij,ij->i", ordered, ordered) / count
+            result[:2, times] = (
+                median + shift,
+                np.sqrt((squares - shift**2).clip(0) / (count - 1 or math.nan)),
+            )
+        return 0
+
+    cores.share_out(fill, samples.shape[1], threads)
+    return dict(zip(["", "_se", *(f"_q{q:02}" for q in _QUANTILES)], result))

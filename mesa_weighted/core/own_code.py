@@ -1,0 +1,55 @@
+"""What a user's code may read, as far as its bytecode shows."""
+
+import contextlib
+import dis
+import functools
+import inspect
+from collections.abc import Iterator
+from types import CodeType
+from typing import Any
+
+from .arguments import own_classes
+
+
+@functools.lru_cache(maxsize=64)
+def read_later(kind: type) -> set[str]:
+    """The attributes that a class's methods may read once its object is built."""
+    names: set[str] = set()
+    for base in own_classes(kind):
+        for name, member in vars(base).items():
+            names.update(reads(member, outer=name != "__init__"))
+    return names
+
+
+def read_while_built(kind: type) -> set[str]:
+    """The attributes that a user's __init__ may read."""
+    return set().union(*(reads(vars(base).get("__init__")) for base in own_classes(kind)))
+
+
+def reads(function: Any, outer: bool = True) -> set[str]:
+    """The same for a function and the helpers that it names. Without `outer`, for its inner functions."""
+    names: set[str] = set()
+    seen, waiting = set(), [function]
+    while waiting:
+        thing = waiting.pop()
+        for wrapper in ("fget", "func", "__func__"):
+            thing = getattr(thing, wrapper, thing)
+        with contextlib.suppress(ValueError):
+            thing = inspect.unwrap(thing)
+        if inspect.isfunction(thing) and thing not in seen:
+            seen.add(thing)
+            for step in _instructions(thing.__code__, outer):
+                if step.opname in ("LOAD_ATTR", "LOAD_CONST") and isinstance(step.argval, str):
+                    names.add(step.argval)  # A constant may be for getattr.
+                elif step.opname == "LOAD_GLOBAL":
+                    helper = thing.__globals__.get(step.argval)
+                    waiting += [helper] * (getattr(helper, "__module__", None) == thing.__module__)
+            outer = True
+    return names
+
+
+def _instructions(code: CodeType, outer: bool) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code) if outer else ()
+    for part in code.co_consts:
+        if isinstance(part, CodeType):  # A comprehension runs with the code around it; a function later.
+            yield from _instructions(part, outer or part.co_name == "<lambda>" or part.co_name.isidentifier())

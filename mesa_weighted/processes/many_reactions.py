@@ -1,0 +1,127 @@
+"""Many runs of a reaction model in compiled code: the arrays that go in, and the batch that comes out."""
+
+import copy
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..base.seeds import Stream, generator, kernel_streams
+from ..core import Batch, Plan
+from ..core.work import ATTEMPT_COST, SWAP_COST
+from ..kernels import many_runs, outbreaks
+from ..kernels.records import Looks, Record, Start
+from ..networks import degree_classes
+from ..predictions import ReactionSystem
+from ..theory.mean_field import activities, closure
+from .compiled_reactions import CompiledReactions
+
+_FOREVER = 1e300
+_VERTEX_COST, _LOOK_COST = 2, 50  # The work of a run, apart from its attempts.
+
+
+class ManyReactions:
+    """The `Repeater` of a reaction model. `engine` is that of a run which has not begun."""
+
+    def __init__(self, system: ReactionSystem, engine: CompiledReactions, seed: int) -> None:
+        self._system, self._engine = system, engine
+        fixed, counts = system.initial.fixed, np.rint(system.initial.shares * len(system.network)).astype(int)
+        others = np.repeat(np.arange(len(counts)), counts * (np.arange(len(counts)) != counts.argmax()))
+        self._start = Start(
+            np.where(fixed < 0, counts.argmax(), fixed).astype(np.int16),
+            np.flatnonzero(fixed < 0).astype(np.int32),
+            others.astype(np.int16),
+            engine.population.counts.copy(),
+            kernel_streams(generator(seed, Stream.DYNAMICS))[0],
+        )
+        epidemic = self._epidemic()
+        self._loop: Callable[..., None] = (
+            partial(outbreaks.run, epidemic) if epidemic else partial(self._any_rules, engine.setting())
+        )
+
+    def _epidemic(self) -> outbreaks.Epidemic | None:
+        """The model as one that `outbreaks` can run, if it is."""
+        system, partners = self._system, self._engine.partners
+        pairs = [rule for rule in system.table.active if rule.is_pair]
+        if len(pairs) != 1 or not partners.frozen or partners.table is None:
+            return None
+        (actor, susceptible, after, infected, rate), core = pairs[0], system.network.core
+        leads = np.zeros((len(system.table.states),) * 2, dtype=bool)
+        for rule in set(system.table.active) - {pairs[0]}:
+            leads[rule.actor, rule.actor_after] = True
+        returns = leads[susceptible].any() or leads[:, susceptible].any() or closure(leads).diagonal().any()
+        if returns or after != actor or actor == susceptible:
+            return None
+        chances, table = core.cached("probabilities", core.probabilities), self._engine.population.table
+        rates = rate * activities(partners.sites, system.activity)
+        return outbreaks.Epidemic(
+            table, actor, susceptible, infected, rates, partners.table, core.arcs.targets, chances
+        )
+
+    def _any_rules(self, setting: many_runs.Setting, *arguments: object) -> None:
+        partners = self._engine.partners
+        first = wires = partners.wires if partners.swap_rate else None
+        if first is not None:
+            wires = copy.deepcopy(first)
+            setting = setting._replace(
+                partners=setting.partners._replace(entries=setting.partners.entries.copy())
+            )
+        many_runs.run(setting, wires, first, float(partners.swap_rate), *arguments)
+
+    def __call__(self, runs: range, plan: Plan, stop: np.ndarray) -> Batch:
+        size, states, classes = (
+            len(self._system.network),
+            len(self._start.counts),
+            degree_classes(self._system.network),
+        )
+        count, looks, cost = (
+            len(runs),
+            len(plan.times),
+            SWAP_COST if self._engine.partners.swap_rate else ATTEMPT_COST,
+        )
+        late = (
+            np.append(np.zeros(looks, dtype=bool) if plan.late is None else plan.late, False)[::-1]
+            .cumsum()[::-1]
+            .copy()
+        )
+        background, enough = 0, -1
+        if plan.take_off is not None and self._system.branching:
+            background = self._system.branching.background
+            enough = int(self._start.counts[background]) - round(plan.take_off * size)
+        record = Record(
+            np.zeros((count, looks + 1, states), dtype=np.int32),
+            np.zeros(count),
+            np.zeros(count, dtype=np.bool_),
+            np.zeros(count, dtype=np.int64),
+            np.zeros(count, dtype=np.int64),
+            np.zeros((states, size), dtype=np.int32),
+            np.zeros((count, states, len(classes) * (plan.late is not None)), dtype=np.int64),
+        )
+        limits = (
+            float(min(plan.until, _FOREVER)),
+            math.floor(min(plan.work / cost, 2.0**62)),
+            background,
+            enough,
+        )
+        self._loop(
+            self._start, runs.start, Looks(plan.times.astype(float), late, classes.of, *limits, stop), record
+        )
+
+        def columns(counts: np.ndarray, total: object) -> dict[str, np.ndarray]:
+            each = {
+                f"density_{name}": counts[i] / total for i, name in enumerate(self._system.table.states) if i
+            }
+            return {"density": (total - counts[0]) / total, **each}
+
+        by_vertex = columns(record.by_vertex, count)
+        return Batch(
+            columns(np.moveaxis(record.counts, 2, 0), size),
+            record.t,
+            record.absorbed,
+            record.looks,
+            record.work * cost + size * _VERTEX_COST + looks * _LOOK_COST,
+            np.zeros(count, dtype=bool),
+            columns(np.moveaxis(record.by_class, 1, 0), late[0] * classes.sizes) if late[0] else {},
+            {name: np.rint(shares * count) for name, shares in by_vertex.items()},
+        )
