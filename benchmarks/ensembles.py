@@ -14,9 +14,10 @@ with warnings.catch_warnings(action="ignore"):
 RUNS = 10_000
 
 
-def run():
+def one_rate(strength, error, targets):
+    """`strength` is β times the mean strength, over μ. `error` is what chance allows between the answers."""
     net, rules = mw.ucm(500, theta=1, rng=1), {"I + S -> I + I": 1, "I -> R": 1}
-    beta, graph = 5 * mw.hmf.threshold(net, rules, activity="strength"), net.to_networkx()
+    beta, graph = strength / net.strengths.mean(), net.to_networkx()
 
     def ours(threads):
         model = mw.ReactionModel(
@@ -33,13 +34,13 @@ def run():
         ) / len(net)
 
     (one, theirs), answers = medians(lambda: ours(1), peer, repeats=1)
-    same_answer("Final size", *answers, 0.05)
-    yield Result(
-        "10,000 weighted SIR runs, N = 500",
-        f"{one:.2f} s",
-        f"EoN `fast_SIR`: {theirs:.1f} s",
-        theirs / one,
-        100,
-    )
+    same_answer("Final size", *answers, error)
+    work = f"10,000 weighted SIR runs, N = 500, mean final size {np.mean(answers[0]):.2f}"
+    yield Result(work, f"{one:.2f} s", f"EoN `fast_SIR`: {theirs:.1f} s", theirs / one, targets[0])
     (one, two), _ = medians(lambda: ours(1), lambda: ours(2), repeats=15)
-    yield Result("The same on two threads", f"{two:.2f} s", f"one: {one:.2f} s", one / two, 1.7)
+    yield Result("The same on two threads", f"{two:.2f} s", f"one: {one:.2f} s", one / two, targets[1])
+
+
+def run():
+    yield from one_rate(3, 0.04, (100, 1.7))
+    yield from one_rate(1, 0.08, (None, None))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _QUANTILES = 5, 25, 50, 75, 95
 _TIMES = 101
-_AT_ONCE = 8  # Times whose statistics are taken together: one cache line of each run.
+_AT_ONCE = 16  # Times whose statistics are taken together: one cache line of each run.
 _PILOTS = 64  # Runs that show how long the curves should be: fewer if they are dear.
 _PILOT_WORK = 1e8
 _PATIENCE, _PATIENCE_PER_VERTEX = 2e9, 1e4  # The work after which a run is taken to have no end.
@@ -52,8 +52,10 @@ class Ensemble:
 
     def __init__(self, run: Run, batch: Batch, times: np.ndarray, seed: int, threads: int) -> None:
         self._run, self.seed, count = run, seed, len(batch.t)
+        units = {name: len(run.network) if x.dtype.kind == "i" else 1 for name, x in batch.values.items()}
         ends = {
-            f"{name}_observed" if name == "absorbed" else name: x[:, -1] for name, x in batch.values.items()
+            f"{name}_observed" if name == "absorbed" else name: x[:, -1] / units[name]
+            for name, x in batch.values.items()
         }
         self.final = pd.DataFrame({"t": batch.t, "absorbed": batch.ended, **ends}).rename_axis("run")
         means = {name: total / count for name, total in batch.by_vertex.items()}
@@ -64,7 +66,8 @@ class Ensemble:
         columns: dict[str, Any] = {"t": times}
         for name, values in batch.values.items():
             columns |= {
-                name + ending: column for ending, column in _statistics(values[:, :-1], threads).items()
+                name + ending: column / units[name]
+                for ending, column in _statistics(values[:, :-1], threads).items()
             }
             columns |= {
                 f"{name}_{theory}": table[name] for theory, table in predicted.items() if name in table
@@ -195,13 +198,13 @@ def _plan(run: Run, repeats: Repeats, count: int, until: float | None, times: An
                 f"This model cannot be looked at at t = {t:g}. The nearest time is {run.on_grid([t])[0]:g}."
             )
     patience = _PATIENCE + _PATIENCE_PER_VERTEX * len(run.network) if until is None else math.inf
-    plan, horizon, spent = Plan(looks[:0], end, patience, obedient=True), end, 0.0
+    plan, horizon, spent = Plan(looks[:0], end, patience, counts=True, obedient=True), end, 0.0
     if math.isinf(end) and (until is None or times is None):
         horizon, first = 0.0, 0
         while first < min(count, _PILOTS) and spent < _PILOT_WORK:
             pilots = repeats.make(range(first, first := min(8 * first or 1, count)), plan, lambda done: None)
             if times is not None and not pilots.ended.all():
-                return Plan(looks, looks[-1], obedient=True)
+                return Plan(looks, looks[-1], counts=True, obedient=True)
             _require_end(pilots, plan)
             horizon, spent = max(horizon, pilots.t.max()), spent + pilots.work.sum()
         horizon = float(f"{1.1 * horizon:.2g}") or run.dt
@@ -229,9 +232,8 @@ def _statistics(samples: np.ndarray, threads: int) -> dict[str, np.ndarray]:
             ordered.sort(axis=1)
             low, high = (ordered[:, rounded(places).astype(int)].T for rounded in (np.floor, np.ceil))
             result[2:, times] = low + (high - low) * (places % 1)[:, None] + 0 * ordered[:, -1]
-            ordered -= (median := ordered[:, count // 2].copy())[
-                :, None
-            ]  # A constant then has no error at all.
+            median = ordered[:, count // 2]  # Measured from there, a constant has no error at all.
+            ordered = np.subtract(ordered, median[:, None], dtype=float)
             shift, squares = ordered.mean(axis=1), np.einsum("ij,ij->i", ordered, ordered) / count
             result[:2, times] = (
                 median + shift,

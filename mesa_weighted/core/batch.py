@@ -13,6 +13,7 @@ class Plan(NamedTuple):
     work: float = math.inf  # The most for one run.
     late: np.ndarray | None = None  # [time]: the looks over which `by_degree` is averaged.
     take_off: float | None = None  # Stop a run when its `Outbreak` has spread to this share of the vertices.
+    counts: bool = False  # Let shares of the vertices stay whole numbers of them, where that is quicker.
     obedient: bool = False  # Stop it when the model's own code has stopped it.
 
 

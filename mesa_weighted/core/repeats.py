@@ -22,7 +22,7 @@ EDITED = (
 )
 _CHANCE = {"random", "rng", "seed", "default_rng", "choice", "sample", "shuffle", "integers", "randint"}
 _PROBES = 3  # Replicas that must start alike before one stands for all.
-_CHUNK = 200_000  # Vertices × runs in one compiled call, so that Python's share of the time is small.
+_CHUNK = 125_000  # Vertices × runs in one compiled call, so that Python's share of the time is small.
 
 
 class Repeats:

@@ -55,7 +55,7 @@ def run(
             begun = look
             while look < len(times) and (absorbed or times[look] <= t):
                 for state in range(len(counts)):
-                    record.counts[row, look, state] = counts[state]
+                    record.counts[state, row, look] = counts[state]
                 look += 1
             tally_classes(record, row, looks, states, looks.late[begun] - looks.late[look])
             if looks.stop[0]:
@@ -91,7 +91,7 @@ def run(
             if outcome.absorbed or not outcome.changes or t == end:
                 absorbed = _is_absorbed(setting, states, counts)
         for state in range(len(counts)):
-            record.counts[row, -1, state] = counts[state]
+            record.counts[state, row, -1] = counts[state]
         record.t[row], record.absorbed[row] = last_change if absorbed else t, absorbed
         record.looks[row], record.work[row] = look, work
         tally_vertices(record, states)

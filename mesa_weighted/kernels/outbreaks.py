@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import hot, inline, jit
+from ..base.jit import flag, hot, inline, jit
 from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, draw
 from .groups import Reactions
 from .records import Looks, Record, Start, begin, tally_classes, tally_vertices
 
-_GUIDES = 1_024  # Equal spans of time, for each of which the first look is known.
+_GUIDES = 4_096  # Equal spans of time, for each of which the first look is known.
+_DEARER = 2  # What an attempt costs, in neighbours.
 u = np.uint64
 
 
@@ -24,6 +25,7 @@ class Epidemic(NamedTuple):
     spreader: int
     susceptible: int
     infected: int  # What a susceptible turns into.
+    following: np.ndarray  # [state]: the one state that it turns into by itself, or -1.
     rates: np.ndarray  # [vertex]: of its attempts while it spreads.
     partners: Table
     targets: np.ndarray  # [arc], in the rows of `partners`.
@@ -45,7 +47,7 @@ class _Work(NamedTuple):
 def run(epidemic: Epidemic, start: Start, first: int, looks: Looks, record: Record) -> None:
     """Make the runs from number `first` on, as many as the record has room for."""
     room, span = len(epidemic.targets) + 2, looks.times[-1] / _GUIDES if len(looks.times) else 0.0
-    guide, look = np.zeros(_GUIDES + 1, dtype=np.int64), 0
+    guide, look = np.zeros(_GUIDES + 1, dtype=np.int32), 0
     for i in range(1, _GUIDES + 1):  # A span early, for the sake of rounding.
         while look < len(looks.times) and looks.times[look] < (i - 1) * span:
             look += 1
@@ -89,11 +91,10 @@ def _run(
             due[u(vertex)], left = -1.0, left - 1
             _change(looks, record, row, work, vertex, epidemic.infected, t, scale)
             _live(epidemic, looks, record, row, work, vertex, t, scale)
-        counts = record.counts[row]
-        for state in range(counts.shape[1]):
-            total = start.counts[state]
+        for state in range(len(record.counts)):
+            total, counts = start.counts[state], record.counts[state, row]
             for look in range(len(counts)):
-                counts[look, state] = total = total + counts[look, state]
+                counts[look] = total = total + counts[look]
         record.t[row], record.absorbed[row] = looks.until if tally[2] else work.last[0], not tally[2]
         record.looks[row], record.work[row] = len(looks.times), tally[1]
         tally_vertices(record, states)
@@ -107,8 +108,8 @@ def _change(
     look, old = u(work.guide[u(min(t * scale, _GUIDES))]), u(work.states[u(vertex)])
     while look < len(looks.times) and looks.times[look] < t:
         look += u(1)
-    record.counts[u(row), look, old] -= 1
-    record.counts[u(row), look, u(new)] += 1
+    record.counts[old, u(row), look] -= 1
+    record.counts[u(new), u(row), look] += 1
     if record.by_class.shape[2]:
         record.by_class[row, old, looks.classes[vertex]] -= looks.late[look]
         record.by_class[row, new, looks.classes[vertex]] += looks.late[look]
@@ -138,11 +139,13 @@ def _live(
         if t > looks.until:
             work.tally[2] |= stay < np.inf
             return
-        choice, new = uniform(work.stream) * table.alone[state], 0
-        for position in range(table.first_rule[state], table.first_rule[state + u(1)]):
-            rule = table.rules[u(position)]
-            if rule.partner < 0 and choice >= 0:
-                new, choice = rule.actor_after, choice - rule.rate
+        new = epidemic.following[state]
+        if new < 0:
+            choice = uniform(work.stream) * table.alone[state]
+            for position in range(table.first_rule[state], table.first_rule[state + u(1)]):
+                rule = table.rules[u(position)]
+                if rule.partner < 0 and choice >= 0:
+                    new, choice = rule.actor_after, choice - rule.rate
         _change(looks, record, row, work, vertex, new, t, scale)
 
 
@@ -151,17 +154,17 @@ def _spread(epidemic: Epidemic, work: _Work, vertex: int, t: float, stay: float)
     """Attempt by attempt or, if that would be more, neighbour by neighbour."""
     first, end = epidemic.partners.offsets[u(vertex)], epidemic.partners.offsets[u(vertex + 1)]
     rate = epidemic.rates[u(vertex)]
-    if rate * stay < end - first:
-        delay = exponential(work.stream) / rate
+    if _DEARER * rate * stay < end - first:
+        gap = 1 / rate
+        delay = exponential(work.stream) * gap
         while delay < stay:
             _offer(work, draw(epidemic.partners, vertex, work.stream), t + delay)
-            delay += exponential(work.stream) / rate
+            delay += exponential(work.stream) * gap
         return
-    for arc in range(first, end):
-        if work.due[u(epidemic.targets[u(arc)])] > t:
-            delay = exponential(work.stream) / (rate * epidemic.chances[u(arc)])
-            if delay < stay:
-                _offer(work, epidemic.targets[u(arc)], t + delay)
+    for arc in range(u(first), u(end)):
+        target, delay = u(epidemic.targets[arc]), exponential(work.stream) / (rate * epidemic.chances[arc])
+        if flag(delay < stay) & flag(t + delay < work.due[target]):
+            _offer(work, epidemic.targets[arc], t + delay)
     work.tally[1] += (end - first) // 4
 
 
@@ -187,11 +190,11 @@ def _pop(work: _Work) -> tuple[float, np.int64]:
     times, vertices, size = work.heap_times, work.heap_vertices, u(work.tally[0])
     earliest, t, vertex, place = (times[1], np.int64(vertices[1])), times[size], vertices[size], u(1)
     work.tally[0] -= 1
-    while place + place < size:  # The entry that is being placed still stands at `size`, and ends the search.
+    while place + place < size:  # Down to a leaf, without a branch to guess wrong; and then back up.
         child = place + place
-        child += u(times[child + u(1)] < times[child])
-        if times[child] >= t:
-            break
+        child += flag(times[child + u(1)] < times[child])
         times[place], vertices[place], place = times[child], vertices[child], child
+    while place > 1 and times[place >> u(1)] > t:
+        times[place], vertices[place], place = times[place >> u(1)], vertices[place >> u(1)], place >> u(1)
     times[place], vertices[place] = t, vertex
     return earliest

@@ -32,7 +32,7 @@ class Looks(NamedTuple):
 
 
 class Record(NamedTuple):
-    counts: np.ndarray  # [run, look + 1, state]. The last look is at the end of the run.
+    counts: np.ndarray  # [state, run, look + 1]. The last look is at the end of the run.
     t: np.ndarray  # [run]: when it ended or was stopped.
     absorbed: np.ndarray  # [run]
     looks: np.ndarray  # [run]: how many it got to.

@@ -54,9 +54,10 @@ class ManyReactions:
         if returns or after != actor or actor == susceptible:
             return None
         chances, table = core.cached("probabilities", core.probabilities), self._engine.population.table
+        following = np.where(leads.sum(axis=1) == 1, leads.argmax(axis=1), -1)
         rates = rate * activities(partners.sites, system.activity)
         return outbreaks.Epidemic(
-            table, actor, susceptible, infected, rates, partners.table, core.arcs.targets, chances
+            table, actor, susceptible, infected, following, rates, partners.table, core.arcs.targets, chances
         )
 
     def _any_rules(self, setting: many_runs.Setting, *arguments: object) -> None:
@@ -90,7 +91,7 @@ class ManyReactions:
             background = self._system.branching.background
             enough = int(self._start.counts[background]) - round(plan.take_off * size)
         record = Record(
-            np.zeros((count, looks + 1, states), dtype=np.int32),
+            np.zeros((states, count, looks + 1), dtype=np.int32),
             np.zeros(count),
             np.zeros(count, dtype=np.bool_),
             np.zeros(count, dtype=np.int64),
@@ -108,20 +109,18 @@ class ManyReactions:
             self._start, runs.start, Looks(plan.times.astype(float), late, classes.of, *limits, stop), record
         )
 
-        def columns(counts: np.ndarray, total: object) -> dict[str, np.ndarray]:
-            each = {
-                f"density_{name}": counts[i] / total for i, name in enumerate(self._system.table.states) if i
-            }
-            return {"density": (total - counts[0]) / total, **each}
+        def columns(counts: np.ndarray, total: object, divide: bool = True) -> dict[str, np.ndarray]:
+            names = (f"density_{name}" for name in self._system.table.states[1:])
+            whole = {"density": total - counts[0], **dict(zip(names, counts[1:]))}
+            return {name: x / total for name, x in whole.items()} if divide else whole
 
-        by_vertex = columns(record.by_vertex, count)
         return Batch(
-            columns(np.moveaxis(record.counts, 2, 0), size),
+            columns(record.counts, size, not plan.counts),
             record.t,
             record.absorbed,
             record.looks,
             record.work * cost + size * _VERTEX_COST + looks * _LOOK_COST,
             np.zeros(count, dtype=bool),
             columns(np.moveaxis(record.by_class, 1, 0), late[0] * classes.sizes) if late[0] else {},
-            {name: np.rint(shares * count) for name, shares in by_vertex.items()},
+            columns(record.by_vertex.astype(np.int64), count, False),
         )

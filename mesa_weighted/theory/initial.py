@@ -110,6 +110,8 @@ class Initial:
 
     def expected(self, sites: Propagator) -> np.ndarray:
         """The expected share of each site (columns) in each state (rows)."""
+        if self.fixed.max() == _FREE:
+            return np.outer(self.shares / self.shares.sum(), np.ones(len(sites.sizes)))
         tally = site_counts(self.fixed + 1, len(self.shares) + 1, sites.site, len(sites.sizes))
         by_chance = np.outer(self.shares / (self.shares.sum() or 1), tally[0])
         return (tally[1:] + by_chance) / sites.sizes

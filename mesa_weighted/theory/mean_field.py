@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ..base.errors import InputError, one_of
 from ..networks import Propagator
-from ..rules import NO_PARTNER, Rules
+from ..rules import EMPTY, NO_PARTNER, Rules
 from .rosenbrock import Flows
 
 
@@ -79,8 +79,10 @@ class MeanField:
     def flows(self) -> Flows:
         """The same equations for the compiled solver. For dense propagators."""
         fields: dict[tuple[bool, int], int] = {}
-        flows, linked = [], np.zeros((self.shape[0],) * 2, dtype=bool)
-        for a, b, c, d, rate in self._rules:
+        idle = int(all(EMPTY not in rule[:4] for rule in self._rules))  # The empty state is then left out.
+        flows, linked = [], np.zeros((self.shape[0] - idle,) * 2, dtype=bool)
+        for *states, rate in self._rules:
+            a, b, c, d = (state - idle for state in states)
             for old, new, other, as_actor in ((a, c, b, True), (b, d, a, False)):
                 if old != new:
                     flows.append(

@@ -89,11 +89,11 @@ def advance(
         np.empty((fields, sites)),
         np.empty(fields * rank),
     )
-    stages, slope, step, rejected = np.empty((6, states * sites)), np.empty(states * sites), 0, 0
+    stages, slope, step, rejected = np.zeros((6, states * sites)), np.empty(states * sites), 0, 0
+    idle = path.shape[1] - states * sites  # The entries of leading states that `flows` leaves out.
     while step < len(bends) and clock[0] < end:
-        h, x, trial = min(clock[1], end - clock[0]), path[step], path[step + 1]
+        h, x, trial = min(clock[1], end - clock[0]), path[step, idle:], path[step + 1, idle:]
         _factorise(flows, x.reshape(states, sites), 1 / (_GAMMA * h), factors)
-        stages.fill(0.0)
         for stage in range(6):
             _copy(trial, x)
             _combine(trial, stages, _FROM[stage], 1.0)
@@ -104,13 +104,14 @@ def advance(
         error = _finish(x, trial, slope, shares, floors) / tolerance
         change = min(max(_SAFETY * error**-0.25, _SHRINK), 1.0 if rejected else _GROW)
         if not error <= 1:
+            stages.fill(0.0)  # They may not be finite, and are read with weight 0 before they are renewed.
             clock[1], rejected = h * (change if error > 1 else _SHRINK), rejected + 1
             if rejected == _REJECTIONS:
                 return -1
             continue
         for term in range(2):
             bends[step, term].fill(0.0)
-            _combine(bends[step, term], stages, _BENDS[term], 1.0)
+            _combine(bends[step, term, idle:], stages, _BENDS[term], 1.0)
         clock[0] = times[step + 1] = end if h == end - clock[0] else clock[0] + h
         clock[1], step, rejected = max(h * change, clock[1] * (h < clock[1])), step + 1, 0
     return step

@@ -23,7 +23,7 @@ from . import rosenbrock
 from .mean_field import MeanField
 from .troughs import Logarithms
 
-COARSE, FINE = 5e-6, 1e-10  # The error of one step: for a model's columns, and for the public functions.
+COARSE, FINE = 8e-6, 1e-10  # The error of one step: for a model's columns, and for the public functions.
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
 _STEPS = 24  # At a time.
 _DORMANT = 1e-25
@@ -86,7 +86,7 @@ class Trajectory:
             self._trough = self._ends[-1], self._logarithms(self._last)
         while self._trough and pieces[-1] and self._clock[0] < end:
             pieces.append(self._advance(pieces[-1][1][-1]))
-        path = np.concatenate([piece[1] for piece in pieces]) if pieces[-1] else None
+        path = pieces[-1] and (np.concatenate([x[1] for x in pieces]) if self._trough else pieces[0][1])
         redone = self._trough is not None and (path is None or self._comes_back(path, end - began))
         if redone:
             path = self._redo(end)
@@ -121,7 +121,11 @@ class Trajectory:
             np.empty((_STEPS + 1, len(x))),
             np.empty((_STEPS, 2, len(x))),
         )
-        times[0], path[0], multiplies = self._clock[0], x, self.field.multiplies
+        times[0], path[:], multiplies = (
+            self._clock[0],
+            x,
+            self.field.multiplies[-len(self.field.flows.linked) :],
+        )
         scales = np.where(multiplies, _RARE, 1e-3), np.where(multiplies, 1e-3 * self._dormant, _RARE)
         steps = rosenbrock.advance(
             self.field.flows, self._clock, self._epoch[1], self._tolerance, *scales, times, path, bends

@@ -98,12 +98,12 @@ def test_the_chance_to_take_off_on_a_regular_network(rules, initial, activity, c
 
 @pytest.mark.parametrize("rule", ["I + S -> I + I", "S + I -> I + I"])
 def test_the_chance_to_take_off_among_unequal_degrees(rule):
-    net = mw.ucm(4_000, rng=1).reweighted(lambda k, q: k**0.5)
+    net = mw.ucm(2_500, rng=1).reweighted(lambda k, q: k**0.5)
     sir = model("sir", rules={rule: None, "I -> R": 1}, r0=5, network=net, scheduler="annealed", rng=1)
-    outbreak, plan = process(sir).system.outbreak, Plan(np.linspace(0, 10, 101), 10, take_off=0.01)
+    outbreak, plan = process(sir).system.outbreak, Plan(np.linspace(0, 10, 41), 10, take_off=0.016)
     batch = Repeats(run_of(sir), sir.scheduler, 1).make(range(60_000), plan, lambda done: None)
     # The slack is for a finite N: a line can use up a class of hubs.
-    assert_mean(outbreak.spread(batch.values)[:, -1] > 0.0099, outbreak.chance, slack=0.01)
+    assert_mean(outbreak.spread(batch.values)[:, -1] > 0.0159, outbreak.chance, slack=0.01)
 
 
 @pytest.mark.parametrize("beta", [0.19, 0.22, 0.27, 0.4, 1])
