@@ -69,7 +69,8 @@ class Report:
             },
             "network": {
                 "vertices": len(network),
-                "edges": network.n_edges,
+                "edges": network.core.links,
+                "self_loops": network.core.loops,
                 "directed": network.directed,
                 "sha256": network.core.fingerprint,
                 "notes": list(network.notes),

@@ -58,7 +58,8 @@ def check(
     name = ", ".join(
         [file.name if file else "UCM network" if network.core.uncorrelated else "Network", *shape]
     )
-    console.say(f"{name}: {len(network):,} vertices, {network.n_edges:,} edges.", "bold")
+    loops = f" and {network.core.loops:,} self-loops" * bool(network.core.loops)
+    console.say(f"{name}: {len(network):,} vertices, {network.core.links:,} edges{loops}.", "bold")
     console.notes(network.notes)
 
     with bar() as progress:

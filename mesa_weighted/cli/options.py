@@ -48,7 +48,8 @@ class Reading:
         list[str] | None,
         Option(
             metavar="NAME=VALUE",
-            help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part.",
+            help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part, "
+            "default_weight.",
         ),
     ] = None
 

@@ -91,6 +91,11 @@ class NetworkCore:
     def loops(self) -> int:
         return int(np.count_nonzero(self.arcs.sources() == self.arcs.targets))
 
+    @property
+    def links(self) -> int:
+        """The edges between different vertices, which is how commands and reports count."""
+        return (len(self.arcs.targets) - self.loops) // (1 if self.directed else 2)
+
     @cached_property
     def components(self) -> np.ndarray:
         """Each vertex's strongly connected component, along the edges that can be taken."""

@@ -23,7 +23,7 @@ def facts(network: WeightedNetwork) -> dict[str, Any]:
         **network.core.origin,
         "directed": network.directed,
         "vertices": len(network),
-        "edges": int(edges.sum()),
+        "edges": network.core.links,
         "self_loops": network.core.loops,
         "total_weight": float(weights[edges].sum()),
         "components": len(sizes),

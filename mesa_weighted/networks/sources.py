@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from ..base.errors import InputError, one_of
+from .arcs import is_numeric
 from .network import WeightedNetwork
 from .readers import read_network
 
@@ -38,7 +39,7 @@ def connected_part(network: WeightedNetwork) -> WeightedNetwork:
     note = (
         f"The network is not {'strongly ' * network.directed}connected, so its largest component is used. "
         f"Left out: {len(left_out):,} of {len(network):,} vertices ({examples}) and "
-        f"{network.n_edges - part.n_edges:,} of {network.n_edges:,} edges."
+        f"{network.core.links - part.core.links:,} of {network.core.links:,} edges."
     )
     return replace(part, notes=(*part.notes, note))
 
@@ -56,10 +57,14 @@ def typed_options(
     for setting in read or ():
         name, _, value = setting.partition("=")
         name = one_of(
-            "reading option", name, ("layout", "header", "delimiter", "decimal", "encoding", "part")
+            "reading option",
+            name,
+            ("layout", "header", "delimiter", "decimal", "encoding", "part", "default_weight"),
         )
         if name == "header":
             options[name] = one_of(name, value.lower(), ("true", "false")) == "true"
+        elif name == "default_weight":
+            options[name] = float(value) if is_numeric(value) else value
         else:
             options[name] = {"tab": "\t", "space": " "}.get(value, value) if name == "delimiter" else value
     return options

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...base.errors import InputError
@@ -12,6 +13,8 @@ from ..network import WeightedNetwork
 from . import excel, gml, markup, matrix_market, pajek, tables, ucinet
 from .encoding import as_utf8
 from .packing import is_workbook, unpack
+from .plausibility import review
+from .questions import Answer, asking
 from .records import Edges, Options
 
 _COMMENTS = rb"(?:\s*+[%#][^\r\n]*+)*+\s*+"
@@ -40,6 +43,7 @@ def read_network(
     decimal: str | None = None,
     encoding: str | None = None,
     part: str | int | None = None,
+    default_weight: float | None = None,
 ) -> WeightedNetwork:
     """Read a network from a file, whose format is told by its content.
 
@@ -63,21 +67,31 @@ def read_network(
         decimal: The decimal mark, "." or ",". The other one then separates thousands.
         encoding: The text's encoding, such as "cp1250". By default UTF-8, UTF-16 or Windows-1252.
         part: Which file of an archive, sheet of a workbook, or network of several: by name or position.
+        default_weight: The weight of an edge list's rows that have none.
     """
-    options = Options(columns, weight, layout, header, delimiter, decimal, encoding, part)
-    edges = _parse(unpack(path, options), options)
-    if options.part not in (None, 0, "0"):
-        raise InputError(f"The file has no part {options.part!r}. Correct the name, or leave part out.")
+    given = Options(columns, weight, layout, header, delimiter, decimal, encoding, part, default_weight)
+    edges, options = asking(lambda assumed: _attempt(path, given, assumed))
     if transpose:
         edges.sources, edges.targets = edges.targets, edges.sources
         options.notes.append("Reversed every arc, as requested.")
-    if not len(edges.weights):
-        raise InputError("The network is empty: the file has no edges. Check that it is the right file.")
     found = settle(len(edges.labels), edges.sources, edges.targets, edges.weights, directed, edges.declared)
     origin: dict[str, Any] = {"format": edges.format, "columns": edges.columns, **found.counts}
     notes = (f"Read as {edges.format}.", *options.notes, *found.notes)
     core = NetworkCore(found.arcs, tuple(edges.labels), found.directed, edges.coordinates, origin=origin)
     return WeightedNetwork(core, notes)
+
+
+def _attempt(path: str | os.PathLike[str], given: Options, assumed: Answer) -> tuple[Edges, Options]:
+    options = replace(given, notes=[], **{name: x for name, x in assumed.items() if name != "directed"})
+    content = unpack(path, options)
+    edges = _parse(content, options)
+    if options.part not in (None, 0, "0"):
+        raise InputError(f"The file has no part {options.part!r}. Correct the name, or leave part out.")
+    if not len(edges.weights):
+        raise InputError("The network is empty: the file has no edges. Check that it is the right file.")
+    if not assumed:
+        review(edges, len(content), options)
+    return edges, options
 
 
 def _parse(content: bytes, options: Options) -> Edges:

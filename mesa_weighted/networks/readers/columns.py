@@ -1,20 +1,27 @@
-"""Which columns of an edge list are the source, the target and the weight."""
+"""Which columns of an edge list are the source, the target and the weight.
 
-import contextlib
-import re
-from typing import NamedTuple
+Names and places propose, and the data must not speak against them. The two ends share their labels, unless no
+two columns do. A weight does not run like a clock, a year or a serial number. Anything less is a question.
+"""
+
+import itertools
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from ...base.errors import InputError
 from . import names
 from .cells import Cells
-from .header import Header, is_numeric, is_serial
-from .records import Options, option, shown
+from .evidence import MANY, Column, profile, repetition
+from .header import Header
+from .questions import Answer, Question, handle, spelled
+from .records import Options, shown
 
-_AMOUNT = re.compile(
-    r"[A-Z]{0,2}[$€£¥₹] ?\d[\d.,' ]*|\d[\d.,' ]*(?:[$€£¥₹%]| [^\W\d]{1,3})|\d+:\d\d(?::\d\d)?"
-)
+_WIDEST = 200  # Columns that are looked at,
+_PAIRED = 30  # and that are tried as ends.
+_SHARED = 0.25  # The overlap of two columns' labels that speaks for them as ends.
+_LONG = 200  # Rows among which two columns that are no ends are equal now and then.
+Pair = tuple[Column, Column]
 
 
 class Roles(NamedTuple):
@@ -32,135 +39,318 @@ def find_roles(cells: Cells, header: Header, rows: np.ndarray, konect: bool, opt
         source, target, *rest = map(find, options.columns)
         roles = Roles(source, target, rest[0] if rest else weight)
     else:
-        filled = (
-            [c for c in range(header.width) if any(cells.column(rows[:: 1 + len(rows) // 50_000], c))]
-            if header.width < 200
-            else []
-        )
-        roles = (
-            _by_name(cells, header, rows, filled, weight, options)
-            if header.names
-            else _by_place(cells, header, rows, filled, weight, konect, options)
-        )
+        columns = profile(cells, rows, header.names, min(header.width, _WIDEST))
+        table = _Table(columns, header.names or cells.row(rows[0]), weight, options)
+        ends = table.named_ends() if header.names else table.placed_ends(konect)
+        if options.weight is None:
+            weight = table.named_weight(ends) if header.names else table.placed_weight(ends, konect)
+        roles = Roles(ends[0].position, ends[1].position, weight)
     if len(set(roles)) < 3:
         raise InputError("Source, target and weight must be different columns. Positions count from 0.")
     return roles
 
 
-def _by_name(
-    cells: Cells, header: Header, rows: np.ndarray, filled: list[int], weight: int | None, options: Options
-) -> Roles:
-    labels = header.names
-    ends = names.known_ends(labels) or names.likely_ends(labels)
-    if ends is None:
+class _Table:
+    def __init__(self, columns: list[Column], heads: list[str], weight: int | None, options: Options) -> None:
+        self.all, self.heads, self.options = columns, heads, options
+        self.names, self.rows = [column.name for column in columns], len(columns[0].codes)
+        self.free = [column for column in columns if column.is_filled and column.position != weight]
+
+    # The ends.
+
+    def named_ends(self) -> Pair:
+        self._refuse_lists()
+        known = names.known_ends(self.names)
+        if named := known or names.likely_ends(self.names):
+            ends = self.all[named[0]], self.all[named[1]]
+            rivals = [
+                pair
+                for pair in self._sharing()
+                if not {*pair} & {*ends} and _outdoes(pair, ends, bool(known))
+            ]
+            if not rivals:
+                return ends
+            if _is_text(rivals[0]) and len(rivals) == 1 and all(end.is_moment for end in ends):
+                return rivals[0]
+            self._ask_ends(
+                f"The names suggest {_listed(ends)} as source and target, but the data {_listed(rivals[0])}.",
+                rivals[0],
+                ends,
+            )
         free = [
             c
-            for c in filled
-            if c != weight
-            and not (
-                len(filled) > 2
-                and c == 0
-                and names.is_id(labels[0])
-                and is_serial(cells.column(rows[:50], 0))
+            for c in self.free
+            if not (
+                len(self.free) > 2 and c.position == 0 and names.is_id(c.name) and len(c.labels) == self.rows
             )
         ]
-        others = [c for c in free if not names.is_weight(labels[c])]
-        texts = [c for c in free if not is_numeric(cells, rows, c)]
+        groups = (
+            free,
+            [c for c in free if not (c.is_numeric or c.is_moment or c.has_units)],
+            [c for c in free if not names.is_weight(c.name)],
+        )
         pair = next(
-            (group for group in (free, texts, others) if len(group) == 2),
-            free[:2] if len(free) == 3 and not texts else [],
+            (group for group in groups if len(group) == 2),
+            free[:2] if len(free) == 3 and not groups[1] else [],
         )
-        if len(pair) != 2:
-            raise _which_columns(
-                cells, header, rows, "The header does not say which columns are source and target."
+        sharing = self._sharing()
+        if len(pair) == 2:
+            return self._unless_outdone((pair[0], pair[1]), sharing)
+        clear = [one for one in sharing if _is_text(one)]
+        if len(clear) != 1 or self.rows < MANY / 2 or clear[0][0].overlap(clear[0][1]) < 2 * _SHARED:
+            self._ask_ends("The header does not say which columns are source and target.", *sharing[:1])
+        return clear[0]
+
+    def placed_ends(self, konect: bool) -> Pair:
+        free = self.free if len(self.free) > 1 else self.all[:2]
+        if konect and len(free) <= 4:
+            return free[0], free[1]
+        self._refuse_lists()
+        chosen = self.options.weight is not None and [column.position for column in free[:2]] == [0, 1]
+        timed = self.options.weight is None and len(free) == 4 and free[3].is_unix and not free[2].is_unix
+        if len(free) > (3 if self.options.weight in (None, False) else 2) and not (chosen or timed):
+            self._ask_ends(f"The file has {len(self.all)} columns and no header.", *self._sharing()[:1])
+        return self._unless_outdone((free[0], free[1]), self._sharing())
+
+    def _sharing(self) -> list[Pair]:
+        """The pairs of columns that share labels, the likeliest to be the ends first."""
+        usable = (
+            [column for column in self.free[:_PAIRED] if column.could_be_labels] if len(self.free) > 2 else []
+        )
+        overlaps = {(a, b): a.overlap(b) for a, b in itertools.combinations(usable, 2)}
+
+        def merit(pair: Pair) -> float:
+            a, b = pair
+            odd = a.is_serial + b.is_serial + names.is_weight(a.name) + names.is_weight(b.name)
+            richness = np.log(len(a.labels | b.labels) + 1) * (1 - a.loops(b) / self.rows)
+            return overlaps[pair] * richness * (2 if _is_text(pair) else 1) / (1 + odd / 2)
+
+        return sorted(
+            (pair for pair, overlap in overlaps.items() if overlap >= _SHARED), key=merit, reverse=True
+        )
+
+    def _unless_outdone(self, ends: Pair, sharing: list[Pair]) -> Pair:
+        """Ends that only their place or their kind proposes: "time i j" looks like "source target weight"."""
+        overlap, loops = ends[0].overlap(ends[1]), ends[0].loops(ends[1])
+        for a, b in sharing:
+            if (a, b) == ends or a.loops(b) or names.is_weight(a.name) or names.is_weight(b.name):
+                continue
+            left_out = [end for end in ends if end not in (a, b)]
+            plain = (
+                self.rows >= MANY
+                or _is_text((a, b))
+                or any(end.runs_like_a_clock((a, b)) for end in left_out)
             )
-        if len(free) == 3 and not texts and len(others) != 2:
-            _refuse_contacts(cells, header, rows, free)
-        ends = pair[0], pair[1]
-    if options.weight is None:
-        candidates = [
+            by_chance = self.rows >= _LONG and loops > 2 and a.overlap(b) >= max(overlap, 2 * _SHARED)
+            if by_chance or (
+                plain and 3 * overlap < a.overlap(b) and (_is_text((a, b)) or not _is_text(ends))
+            ):
+                self._ask_ends(
+                    f"{_listed((a, b)).capitalize()} share their labels as a source and a target do, and "
+                    f"{_listed(ends)} do not.",
+                    (a, b),
+                    ends,
+                )
+        return ends
+
+    def _refuse_lists(self) -> None:
+        """One row for each vertex, with its neighbours in as many columns as it takes."""
+        first, *others = self.free or self.all
+        lists = len(others) >= 2 and self.options.layout is None and self.options.weight is None
+        if (
+            lists
+            and len(first.labels) == self.rows >= 3
+            and all(c.could_be_labels or c is not others[0] for c in others)
+        ):
+            inside = all(
+                2 * len(c.labels & first.labels) > len(c.labels) and not names.is_weight(c.name)
+                for c in others
+            )
+            ragged = len({column.filled_rows for column in self.free}) > 1
+            numbered = len({c.name.rstrip("0123456789") for c in others}) == 1 and others[0].name
+            if inside and (
+                ragged or (numbered and len(others) > 2) or (_is_text(others) and len(others) > 2)
+            ):
+                raise Question(
+                    "Each row seems to list a vertex and its neighbours.", ({"layout": "adjacency"}, "")
+                )
+
+    # The weight.
+
+    def placed_weight(self, ends: Pair, konect: bool) -> int | None:
+        rest = [column for column in self.free if column not in ends]
+        if len(rest) == 2:
+            self.options.notes.append("The fourth column was taken for a time, and not used.")
+        if rest and not konect and self.rows >= 3 and (flaw := self._flaw(rest[0], ends)):
+            self._refuse_contacts(ends, f"The third column could be weights, but {flaw}.")
+            answers = (
+                ({"columns": (0, 1)}, "to count each row as 1"),
+                ({"columns": (0, 1, rest[0].position)}, "if it is weights"),
+            )
+            raise Question(f"The third column could be weights, but {flaw}.", *answers)
+        return rest[0].position if rest else None
+
+    def named_weight(self, ends: Pair) -> int | None:
+        candidates = self._candidates(ends)
+        named = [column for column in candidates if names.is_the_weight(column.name)]
+        sound = [column for column in candidates if not self._flaw(column, ends)]
+        # A flaw that few rows show, and that the name does not bear out, is no reason to pass a column over.
+        open_ = sound + [
+            c for c in candidates if c not in sound and not (names.is_dated(c.name) or self.rows >= MANY)
+        ]
+        open_ += [c for c in candidates if c not in open_ and names.is_weight(c.name)]
+        chosen = named or (open_ if sound else [])
+        if not candidates or (len(chosen) == 1 and names.squeezed(chosen[0].name) != "time"):
+            if ignored := [shown(column.name) for column in candidates if column not in chosen]:
+                self.options.notes.append(f"Did not use the numbers in {', '.join(ignored[:12])}.")
+            if not chosen and (contacts := self._contacts(ends)):
+                self.options.notes.append(
+                    f"{contacts} If they have no direction, pass {spelled({'directed': False})}."
+                )
+            return chosen[0].position if chosen else None
+        listed = ", ".join(shown(column.name) for column in candidates[:12])
+        cause = f"It is not clear what the weight is: the file has {listed}."
+        cause += "".join(
+            f" {shown(c.name)} {flaw.removeprefix('it ')}."
+            for c in candidates[:3]
+            if (flaw := self._flaw(c, ends))
+        )
+        if not sound:
+            self._refuse_contacts(ends, cause)
+        answers: list[tuple[Answer, str]] = [
+            ({"weight": handle(self.names, self._ranked(ends)[0].position)}, ""),
+            ({"weight": False}, "to count each row as 1"),
+        ]
+        raise Question(cause, *(answers if sound else reversed(answers)))
+
+    def _candidates(self, ends: Pair) -> list[Column]:
+        return [
             c
-            for c in range(header.width)
+            for c in self.all
             if c not in ends
+            and not (any(self.names) and names.is_id(c.name))
             and (
-                (c in filled and (is_numeric(cells, rows, c) or _has_units(cells, rows, c)))
-                or names.squeezed(labels[c]) == "weight"
-                or (c in filled and names.is_weight(labels[c]))
+                names.is_the_weight(c.name)
+                or (c.is_filled and (c.is_numeric or c.has_units or names.is_weight(c.name)))
             )
         ]
-        chosen = names.choose_weight([labels[c] for c in candidates], options)
-        weight = None if chosen is None else candidates[chosen]
-        if weight is not None and not names.is_weight(labels[weight]) and _is_time(cells, rows, weight):
-            names.ask_weight([labels[weight]])
-    return Roles(*ends, weight)
 
+    def _flaw(self, column: Column, ends: Pair) -> str:
+        """What speaks against a column as the weight. A weight's name outweighs all but plain evidence."""
+        plain, vouched = self.rows >= MANY, names.is_weight(column.name)
+        if names.is_the_weight(column.name):
+            return ""
+        if names.is_dated(column.name) and (names.is_date(column.name) or column.is_moment):
+            return "it is named like a time or a place"
+        if column.is_year and (plain or (column.name and not vouched)):
+            return "it holds what look like years or dates"
+        if column.is_serial and (plain or (column.name and not vouched and self.rows > MANY / 2)):
+            return "it counts the rows"
+        if (
+            not vouched
+            and not (column.has_units and not names.is_dated(column.name))
+            and column.runs_like_a_clock(ends)
+        ):
+            return "it runs like a clock"
+        return ""
 
-def _by_place(
-    cells: Cells,
-    header: Header,
-    rows: np.ndarray,
-    filled: list[int],
-    weight: int | None,
-    konect: bool,
-    options: Options,
-) -> Roles:
-    free = [column for column in filled if column != weight] if len(filled) > 1 else [0, 1]
-    if (
-        weight is None
-        and len(free) == 4
-        and (konect or (_is_time(cells, rows, free[3]) and not _is_time(cells, rows, free[2])))
-    ):
-        options.notes.append("The fourth column was taken for a time, and not used.")
-        free.pop()
-    if not 2 <= len(free) <= (3 if weight is None else 2) and not (
-        options.weight is not None and free[:2] == [0, 1]
-    ):
-        raise _which_columns(cells, header, rows, f"The file has {header.width} columns and no header.")
-    if len(free) == 3 and options.weight is None:
-        if not konect:
-            _refuse_contacts(cells, header, rows, free)
-        weight = free[2]
-    return Roles(free[0], free[1], weight)
+    def _ranked(self, ends: Pair) -> list[Column]:
+        """The candidates for the weight, the likeliest first."""
 
+        def merit(c: Column) -> tuple[bool, ...]:
+            usable = (
+                c.is_numeric
+                and c.filled_rows == self.rows
+                and (c.values is None or bool(c.values.min() >= 0 < c.values.max()))
+            )
+            own = not (c.describes(ends[0]) or c.describes(ends[1]))
+            return (
+                usable,
+                not self._flaw(c, ends),
+                names.is_weight(c.name),
+                names.hints_at_weight(c.name),
+                own,
+                len(c.labels) > 1,
+                not c.is_serial,
+            )
 
-def _has_units(cells: Cells, rows: np.ndarray, column: int) -> bool:
-    """Whether a column holds amounts such as $853.00, 4.26%, 12 km or 0:14:13, which could be the weights."""
-    texts = cells.sample(rows, column)
-    return 2 * sum(bool(_AMOUNT.fullmatch(text)) for text in texts) >= len(texts)
+        return sorted(self._candidates(ends), key=merit, reverse=True)
 
+    # Questions.
 
-def _is_time(cells: Cells, rows: np.ndarray, column: int) -> bool:
-    """Whether a column holds Unix times from 1985 to 2100."""
-    with contextlib.suppress(ValueError):
-        return all(4.7e8 < float(text) < 4.1e9 for text in cells.sample(rows, column))
-    return False
+    def _contacts(self, ends: Pair) -> str:
+        """A sentence, if the rows are a log of who met whom when."""
+        clocks = [
+            c
+            for c in self.free
+            if c not in ends and not c.is_serial and (c.runs_like_a_clock(ends) or names.is_stamp(c.name))
+        ]
+        if not clocks or repetition(ends) == 1:
+            return ""
+        return f"The rows look like time-stamped contacts, with the time in {_listed(clocks[:1])}."
 
+    def _refuse_contacts(self, ends: Pair, cause: str) -> None:
+        if contacts := self._contacts(ends):
+            both = {"columns": self._handles(*ends)}
+            answers = [
+                (both | {"directed": False}, "to count the contacts of each pair"),
+                (both | {"directed": True}, "if they have a direction"),
+            ]
+            if self.options.weight is None and (ranked := self._ranked(ends)) and ranked[0].is_numeric:
+                answers.append(
+                    ({"columns": self._handles(*ends, ranked[0])}, f"if {_listed(ranked[:1])} holds weights")
+                )
+            raise Question(f"{cause} {contacts}", *answers)
 
-def _refuse_contacts(cells: Cells, header: Header, rows: np.ndarray, columns: list[int]) -> None:
-    """Rows of "time i j" or "i j time" look just like "source target weight"."""
-    first, second, third = (cells.column(rows[:50_000], column) for column in columns)
-    if len(rows) >= 3 and _is_time(cells, rows, columns[2]):
-        raise _which_columns(cells, header, rows, "The third column could be weights or Unix times.")
-    times, ones, others = set(first), set(second), set(third)
-    in_order = (
-        len(times) >= 3
-        and all(x.isascii() and x.isdecimal() for x in times)
-        and first == sorted(first, key=float)
-    )
-    same_people = 4 * len(ones & others) >= len(others) and all(map(str.__ne__, second, third))
-    if in_order and same_people and 4 * len(times & (ones | others)) <= len(times):
-        raise _which_columns(
-            cells, header, rows, "The rows look like 'time i j' and not 'source target weight'.", "1, 2"
+    def _handles(self, *columns: Column) -> tuple[str | int, ...]:
+        return tuple(handle(self.names, column.position) for column in columns)
+
+    def _ask_ends(self, cause: str, likeliest: Pair | None = None, other: Pair | None = None) -> NoReturn:
+        usable = (
+            [c for c in self.free if not c.is_numeric and c.could_be_labels]
+            + [c for c in self.free if c.is_numeric]
+            + self.all
         )
+        first, second = sorted(list(dict.fromkeys(usable))[:2], key=lambda column: column.position)
+        ends = likeliest or (first, second)
+        listed = ", ".join(f"{i}: {shown(text)}" for i, text in enumerate(self.heads[:14]))
+        cause = f"{cause} The columns are {listed}."
+
+        def weights(pair: Pair) -> list[Column]:
+            """Not those that belong to a vertex, such as its number, where there is no name to tell by."""
+            ranked = self._ranked(pair) if self.options.weight is None else []
+            ranked = [
+                c for c in ranked if c.is_numeric and c.filled_rows == self.rows and not self._flaw(c, pair)
+            ]
+            return [c for c in ranked if c.name or len(self.free) <= 4][:1]
+
+        if not weights(ends):
+            self._refuse_contacts(ends, cause)
+        answers: list[tuple[Answer, str]] = [({"columns": self._handles(*ends, *weights(ends))}, "")]
+        answers += [({"columns": self._handles(*ends)}, "to count each row as 1")] * len(weights(ends))
+        answers += [({"columns": self._handles(*other, *weights(other))}, "")] if other else []
+        raise Question(f"{cause} Choose source, target and perhaps weight.", *answers)
 
 
-def _which_columns(
-    cells: Cells, header: Header, rows: np.ndarray, cause: str, guess: str = "0, 1, 2"
-) -> InputError:
-    listed = ", ".join(
-        f"{i}: {shown(text)}" for i, text in enumerate((header.names or cells.row(rows[0]))[:14])
+def _outdoes(rival: Pair, named: Pair, known: bool) -> bool:
+    """Whether the data speak for another pair than the named one. `known` names mean source and target."""
+    labels, theirs = (len(a.labels | b.labels) for a, b in (named, rival))
+    if not all(end.could_be_labels and not end.is_year for end in named) or labels == 1:
+        return _is_text(rival) or not known
+    if not named[0].labels & named[1].labels:
+        return theirs >= labels / 2 and (_is_text(rival) or not (known or _is_text(named)))
+    return (
+        not known
+        and not names.names_a_vertex(named[0].name)
+        and _is_text(rival)
+        and (theirs > labels or (theirs == labels and not _is_text(named)))
     )
-    return InputError(
-        f"{cause} The columns are {listed}. Choose source, target and perhaps weight by name or position, "
-        f"as in {option('columns', guess)}; with two, each row counts 1."
-    )
+
+
+def _is_text(columns: Pair | list[Column]) -> bool:
+    return not any(column.is_numeric for column in columns)
+
+
+def _listed(columns: Pair | list[Column]) -> str:
+    texts = [shown(column.name) if column.name else f"column {column.position}" for column in columns]
+    return " and ".join(texts)

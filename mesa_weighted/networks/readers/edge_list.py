@@ -8,16 +8,21 @@ import pandas as pd
 from ...base.errors import InputError
 from ..arcs import checked_weights
 from ..direction import arrows, is_direction_column
-from . import names
+from . import names, totals
 from .cells import Cells
 from .columns import Roles, find_roles
 from .header import Header, find_header
 from .numbers import is_number
+from .questions import Question
 from .records import Edges, Options, shown
+
+_LISTS = 10_000  # Rows that show whether each vertex has one of its own.
 
 
 def read(cells: Cells, options: Options) -> Edges:
     header = find_header(cells, options)
+    if not header.names and cells.used[header.start :].max() > header.width and _is_ragged(cells, header):
+        header = header._replace(width=int(cells.used[header.start :].max()))
     rows = _body(cells, header, options)
     comments = [comment for line, comment in cells.comments() if line < cells.lines[rows[0]]]
     konect = konect_kind(cells)
@@ -31,7 +36,7 @@ def read(cells: Cells, options: Options) -> Edges:
     if roles.weight is not None:
         data = rows[kept]
         weights[kept] = cells.numbers(cells.at(data, roles.weight), options, lambda i: cells.where(data[i]))
-    kept &= ~_totals(ends, labels, weights, kept)
+    kept &= ~totals.in_list(ends, labels, weights, kept)
     if not kept.all():
         options.notes.append(
             f"Skipped totals or repeated names ({np.sum(~kept):,} in all), first on "
@@ -46,6 +51,8 @@ def read(cells: Cells, options: Options) -> Edges:
         )
     _check_labels(cells, rows, ends, labels)
     ends, labels = _without_decimal_zeros(ends, labels, options)
+    if roles.weight is not None and np.isnan(weights).any():
+        _fill_in(cells, rows, roles.weight, weights, options)
     weights = checked_weights(weights, lambda i: cells.where(rows[i]))
 
     columns = {
@@ -58,6 +65,28 @@ def read(cells: Cells, options: Options) -> Edges:
     if snap := re.search(r"^#\s*(un)?directed (graph|network)", "\n".join(comments), re.I | re.M):
         edges.declared = not snap[1]
     return _with_type_column(cells, header, rows, edges, options)
+
+
+def _fill_in(cells: Cells, rows: np.ndarray, column: int, weights: np.ndarray, options: Options) -> None:
+    """Give the rows without a weight one. A dash is the statistician's nil."""
+    missing = np.flatnonzero(np.isnan(weights))
+    dashes = np.array([text in ("-", "--", "–", "—") for text in cells.column(rows[missing], column)])
+    if dashes.any():
+        options.notes.append(f"A dash for a weight ({dashes.sum():,} in all) is no edge.")
+    weights[missing[dashes]], missing = 0, missing[~dashes]
+    if len(missing) and options.default_weight is None:
+        others = f" ({len(missing):,} rows have none)" * (len(missing) > 1)
+        answers = (
+            ({"default_weight": 1}, "to count such a row as 1"),
+            ({"default_weight": 0}, "to leave it out"),
+        )
+        cause = (
+            f"{cells.where(rows[missing[0]])} has a missing weight{others}. Fill it in, or say what it means."
+        )
+        raise Question(cause, *answers[:: 1 if cells.used[rows[missing[0]]] <= column else -1])
+    if len(missing):
+        weights[missing] = options.default_weight
+        options.notes.append(f"Rows without a weight ({len(missing):,}) count {options.default_weight:g}.")
 
 
 def konect_kind(cells: Cells) -> str | None:
@@ -101,6 +130,16 @@ def _body(cells: Cells, header: Header, options: Options) -> np.ndarray:
     return rows
 
 
+def _is_ragged(cells: Cells, header: Header) -> bool:
+    """Whether rows differ in length by design: a weight where it is not 1, or lists of neighbours."""
+    used = cells.used[header.start :]
+    long = header.start + np.flatnonzero(used > header.width)
+    if used.max() == 3:
+        return all(map(is_number, cells.sample(long, 2)))
+    firsts = cells.column(np.arange(header.start, len(cells))[:_LISTS], 0)
+    return len(set(used.tolist())) > 2 and len(set(firsts)) == len(firsts)
+
+
 def _is_footnote(cells: Cells, row: int, header: Header) -> bool:
     """Prose, or a total without its empty columns; not a row that was cut off."""
     texts = cells.row(row)
@@ -117,10 +156,8 @@ def _describe(cells: Cells, header: Header, roles: Roles, options: Options) -> N
     def name(column: int) -> str:
         return shown(header.names[column]) if header.names else f"column {column}"
 
-    if header.start > bool(header.names):
-        options.notes.append(
-            f"Skipped the title above {cells.where(header.start - bool(header.names)).lower()}."
-        )
+    if top := header.start - header.depth * bool(header.names and header.start):
+        options.notes.append(f"Skipped the title above {cells.where(top).lower()}.")
     weight = "each row counts 1" if roles.weight is None else f"the weight is {name(roles.weight)}"
     start = "The" if header.names else "There is no header: the"
     options.notes.append(
@@ -149,27 +186,6 @@ def _repeated_headers(header: Header, roles: Roles, ends: np.ndarray, labels: li
     codes = [labels.index(name) for name in wanted]
     repeats = (ends == codes).all(axis=1)
     return repeats & (np.isin(ends, codes).any(axis=1) == repeats).all()
-
-
-def _totals(ends: np.ndarray, labels: list[str], weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Rows such as "Total,,120" and "Ohio,Total,7". A vertex that is really called Total does not add up."""
-    if "" not in labels and not re.search("tota|sum|gesamt|all|σ|∑", "\n".join(labels).lower()):
-        return np.zeros(len(ends), dtype=bool)
-    named, empty = (
-        np.array([names.is_total(x) for x in labels])[ends],
-        np.array([not x for x in labels])[ends],
-    )
-    plain = kept & ~(named | empty).any(axis=1)
-    adds_up = np.isclose(weights, weights[plain].sum(), rtol=1e-6)
-    found = (named.any(axis=1) & empty.any(axis=1)) | (
-        (named | empty).all(axis=1) & adds_up & (plain.sum() > 1)
-    )
-    for side in (0, 1):
-        subtotals = named[:, 1 - side] & ~(named | empty)[:, side]
-        sums = np.bincount(ends[plain, side], weights[plain], len(labels))[ends[subtotals, side]]
-        if subtotals.sum() > 1 and np.allclose(weights[subtotals], sums, rtol=1e-6):
-            found |= subtotals
-    return found
 
 
 def _check_labels(cells: Cells, rows: np.ndarray, ends: np.ndarray, labels: list[str]) -> None:

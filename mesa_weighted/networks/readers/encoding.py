@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ...base.errors import InputError
+from .questions import Question
 from .records import Options, option
 
 _MARKS = (
@@ -26,8 +27,9 @@ def as_utf8(content: bytes, options: Options) -> bytes:
     try:
         text = content if encoding is None else content.decode(encoding).encode()
     except (LookupError, TypeError, ValueError) as error:
+        other = "latin-1" if encoding == "utf-8" else "utf-8"
         raise InputError(
-            f"The file is not {encoding} text ({error}). Name another with {option('encoding', 'NAME')}."
+            f"The file is not {encoding} text ({error}). Name another, as in encoding={other!r}."
         ) from None
     if len(text.translate(None, _CONTROLS)) < len(text):
         raise InputError("The file is not text, or is damaged. Save the network as CSV, xlsx or GraphML.")
@@ -64,9 +66,10 @@ def _guessed(content: bytes, options: Options) -> bytes:
     else:
         return content
     if re.search(rb"[\xc3-\xc5][\x80-\xbf]", content):
-        raise InputError(
+        raise Question(
             f"Line {line} is not UTF-8, though other lines seem to be, so one name could be read as two. "
-            f"Save the file in one encoding, or name it with {option('encoding', 'NAME')}."
+            "Save the file in one encoding, or name it.",
+            ({"encoding": "latin-1"}, "or another"),
         )
     options.notes.append(
         f"The text is not UTF-8 (line {line}) and was read as Windows-1252. If labels look wrong, name the "

@@ -6,11 +6,11 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ...base.errors import InputError
 from . import names
 from .cells import Cells
 from .numbers import is_missing, is_number
-from .records import Options, option, shown
+from .questions import Question
+from .records import Options, shown
 
 _TOP = 40  # Rows among which a header is looked for.
 
@@ -19,6 +19,7 @@ class Header(NamedTuple):
     names: list[str]  # Empty if the columns have none.
     start: int  # The first row of edges.
     width: int
+    depth: int = 1  # Rows of names.
 
 
 def find_header(cells: Cells, options: Options) -> Header:
@@ -63,7 +64,28 @@ def find_header(cells: Cells, options: Options) -> Header:
     labels, body = cells.row(at), np.arange(at + 1, min(len(cells), at + 50))
     if len(body) and (cells.used[body] == len(labels) + 1).all() and is_serial(cells.column(body, 0)):
         labels = ["", *labels]  # R gives its row numbers no name.
+    if _is_second_header(cells, at + 1, labels):
+        options.notes.append(f"Skipped {cells.where(at + 1).lower()}, a second row of names or units.")
+        return Header(labels, at + 2, len(labels), 2)
     return Header(labels, at + 1, len(labels))
+
+
+def _is_second_header(cells: Cells, row: int, labels: list[str]) -> bool:
+    """A row of words above the numbers, which does not begin as an edge would."""
+    body = np.arange(row + 1, min(len(cells), row + 200))
+    if not len(body) or any(map(is_number, texts := cells.row(row))) or len(texts) > len(labels):
+        return False
+    numeric = [column for column in range(len(labels[:40])) if is_numeric(cells, body, column)]
+    ends = names.known_ends(labels) or names.likely_ends(labels) or (0, 1)
+    one, other = (cells.column(np.array([row]), end)[0] for end in ends)
+    if not any(not is_missing(texts[c]) for c in numeric if c < len(texts)) or {one, other} & set(
+        _labels_below(cells, row, ends)
+    ) - {""}:
+        return False
+    alike = one == other or one.casefold() == labels[ends[0]].casefold() or one[:1] in ("(", "[")
+    return bool(
+        alike or ends[0] in numeric or names.known_ends(texts) or any(map(names.is_weight, texts[2:]))
+    )
 
 
 def _is_size_line(cells: Cells, row: list[str], used: int) -> bool:
@@ -95,10 +117,8 @@ def _has_default_names(cells: Cells, row: list[str]) -> bool:
 
 
 def _ask_header(cells: Cells, row: int, reason: str) -> NoReturn:
-    raise InputError(
-        f"{cells.where(row)} ({', '.join(map(shown, cells.row(row)))}) {reason}, and so be no edge. Pass "
-        f"{option('header', 'True')} or {option('header', 'False')}."
-    )
+    cause = f"{cells.where(row)} ({', '.join(map(shown, cells.row(row)))}) {reason}, and so be no edge."
+    raise Question(cause, ({"header": True}, "if it is none"), ({"header": False}, "if it is one"))
 
 
 def is_serial(texts: list[str]) -> bool:
@@ -141,8 +161,10 @@ def _skip_titles(cells: Cells, top: list[list[str]], used: int) -> int:
 
 def _looks_like_header(cells: Cells, row: int) -> bool:
     texts, body = cells.row(row), np.arange(row + 1, min(len(cells), row + 200))
-    if len(texts) < 2 or not len(body) or any(map(is_number, texts)):
+    if len(texts) < 2 or not len(body):
         return False
+    if any(map(is_number, texts)):
+        return _is_headed_by_years(cells, row, texts, body)
     ends = names.likely_ends(texts)
     if any(map(names.is_weight, texts[2:])):
         return True
@@ -158,6 +180,21 @@ def _looks_like_header(cells: Cells, row: int) -> bool:
     if len(texts) == 2 and len(body) >= 10 and len(below) <= len(cells):
         _ask_header(cells, row, "could be a header, since neither name appears again")
     return False
+
+
+def _is_headed_by_years(cells: Cells, row: int, texts: list[str], body: np.ndarray) -> bool:
+    """As in "home,work,2019". It would pass for an edge, but its two names are no labels below."""
+    years = [bool(re.fullmatch(r"(19|20)\d\d", text)) for text in (*texts[2:], *cells.column(body, 2))]
+    if not (years and all(years[: len(texts) - 2]) and len(texts) > 2 and len(body) > 1) or any(
+        map(is_number, texts[:2])
+    ):
+        return False
+    twice = cells.row(row + 1)[:2] == texts[:2] and not any(map(is_number, cells.row(row + 1)))
+    if any(years[len(texts) - 2 :]) or set(texts[:2]) & set(_labels_below(cells, row + twice)):
+        return False
+    if not (twice or len(texts) > 3 or names.likely_ends(texts)):
+        _ask_header(cells, row, "could be a header with a year, since neither name appears again")
+    return True
 
 
 def _commented_names(cells: Cells, first: int, used: int) -> list[str]:

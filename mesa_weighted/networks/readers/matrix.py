@@ -7,15 +7,16 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..arcs import checked_weights
-from . import names
+from . import names, totals
 from .cells import Cells
 from .numbers import is_missing, is_number
+from .questions import Question
 from .records import Edges, Options, option, shown
 
 
 class Shape(NamedTuple):
     rows: np.ndarray
-    offset: int  # 1 if each row starts with its label.
+    offset: int  # The first column of numbers.
     row_labels: list[str]
     column_labels: list[str]
 
@@ -35,7 +36,11 @@ def recognise(cells: Cells, options: Options) -> Shape | None:
         rows = np.arange(top, full[-1] + 1)
         if names.known_ends(cells.row(top)) and not forced:
             return None
-        if shape := _labelled(cells, rows, forced) or _unlabelled(cells, rows, options):
+        if (
+            shape := _by_heads(cells, rows)
+            or _labelled(cells, rows, forced)
+            or _unlabelled(cells, rows, options)
+        ):
             if top:
                 options.notes.append(f"Skipped the title above {cells.where(top).lower()}.")
             if rows[-1] + 1 < len(cells):
@@ -52,8 +57,74 @@ def recognise(cells: Cells, options: Options) -> Shape | None:
 
 def _numeric(cells: Cells, rows: np.ndarray, first: int) -> bool:
     """Whether the rows hold numbers from some column on. A few faults are left for an error to name."""
-    texts = [text for row in rows[:40] for text in cells.row(row)[first : first + 40] if not is_missing(text)]
+    return _mostly_numbers([text for row in rows[:40] for text in cells.row(row)[first : first + 40]])
+
+
+def _mostly_numbers(texts: list[str]) -> bool:
+    texts = [text for text in texts if not is_missing(text)]
     return bool(texts) and sum(map(is_number, texts)) >= 0.85 * len(texts)
+
+
+def _by_heads(cells: Cells, rows: np.ndarray) -> Shape | None:
+    """A matrix whose heads name the labels in its first, second or last column, or number them."""
+    head, body = cells.row(rows[0]), rows[1:]
+    width = max(len(head), int(cells.used[body].max(initial=0)))
+    if (
+        len(body) < 2
+        or len(body) > 2 * width + 4
+        or cells.widths[rows[0]] < width - 1
+        or (
+            len(head) == width - 1
+            and head[0]
+            and cells.widths[rows[0]] < width
+            and is_number(cells.row(body[0])[-1])
+        )
+    ):
+        return None
+    for column, offset in ((0, 1), (1, 2), (width - 1, 0)):
+        beside, above = cells.column(body, column), [*head, ""][offset:width]
+        if 2 * sum(map(is_number, beside)) > len(beside):
+            continue
+        spellings = {_bare(label): label for label in beside}
+        matched = [spellings.get(_bare(label), label) if label else "" for label in above]
+        if len(spellings) < len(set(beside)) or len(set(matched)) < len(set(above)):
+            continue
+        if _numbers_the_rows(cells, body, offset, above, beside):
+            matched[: len(beside)] = beside
+        shared = set(matched) & set(beside) - {""}
+        if len(shared) > 1 and 2 * len(shared) > len(beside) and 2 * len(shared) >= len(above):
+            own = body[[label in shared for label in beside]][:40]
+            texts = [
+                x
+                for j, label in enumerate(matched[:40])
+                if label in shared
+                for x in cells.column(own, offset + j)
+            ]
+            if _mostly_numbers(texts):
+                return Shape(body, offset, beside, matched)
+    return None
+
+
+def _bare(label: str) -> str:
+    """Without its number, as in "Alder (2)" or "2. Alder"."""
+    return re.sub(r"^\(?\d+[.)]\s*(?=\D)|(?<=\D)\s*[(\[]\d+[)\]]$", "", label).strip().casefold()
+
+
+def _numbers_the_rows(
+    cells: Cells, body: np.ndarray, offset: int, above: list[str], beside: list[str]
+) -> bool:
+    """Whether the heads 1, 2, 3 stand for the rows: if those are numbered too, or the diagonal is empty."""
+    count = len(beside) - names.is_total(beside[-1])
+    serial = [str(i + 1) for i in range(count)]
+    if (
+        [label.strip("().") for label in above[:count]] != serial
+        or not all(names.is_total(x) or not x for x in above[count:])
+        or len(above) < len(beside)
+    ):
+        return False
+    starts = [re.match(r"\(?(\d*)", x)[1] for x in cells.column(body[:count], 0)]  # type: ignore[index]
+    diagonal = cells.texts(cells.at(body[:count], offset + np.arange(count)))
+    return starts == serial or all(is_missing(x) or not x.strip("0.,") for x in diagonal)
 
 
 def _labelled(cells: Cells, rows: np.ndarray, forced: bool) -> Shape | None:
@@ -137,9 +208,10 @@ def _small_square_is_matrix(cells: Cells, rows: np.ndarray, options: Options) ->
     ):
         return True
     if len(rows) == 3 and (any(map(is_zero, square[2])) or square == [list(row) for row in zip(*square)]):
-        raise InputError(
-            f"These three rows could be a matrix or three edges. Pass {option('layout', 'matrix')} or "
-            f"{option('layout', 'edges')}."
+        raise Question(
+            "These three rows could be a matrix or three edges.",
+            ({"layout": "matrix"}, ""),
+            ({"layout": "edges"}, ""),
         )
     options.notes.append(
         f"The square table was read as edges. For a matrix, pass {option('layout', 'matrix')}."
@@ -151,24 +223,58 @@ def read(cells: Cells, shape: Shape, options: Options) -> Edges:
     rows, offset, beside, above = shape
     if options.weight not in (None, False):
         raise InputError("A matrix has no weight column: its cells are the weights. Leave weight out.")
-    # Subheadings, notes.
-    blank = [cells.used[row] == 1 and label not in above for row, label in zip(rows, beside)]
+    partners, width = set(above), offset + len(above)
+
+    def is_words(texts: list[str]) -> bool:
+        return 2 * sum(map(is_number, texts)) < sum(not is_missing(text) for text in texts)
+
+    # Subheadings, notes, units and remarks. They have no counterpart, or they would be faulty data.
+    blank = [
+        label not in partners and (cells.used[row] == 1 or is_words(cells.row(row)[offset:width]))
+        for row, label in zip(rows, beside)
+    ]
     rows, beside = rows[np.logical_not(blank)], [label for label, skip in zip(beside, blank) if not skip]
-    width = offset + len(above)
-    if len(ragged := rows[(cells.used[rows] > width) | (cells.widths[rows] < width)]):
+    partners = set(beside)
+    remarks = [
+        j
+        for j, label in enumerate(above)
+        if label not in partners and is_words(cells.column(rows, offset + j))
+    ]
+    if named := [shown(above[j]) for j in remarks if cells.column(rows, offset + j) != beside]:
+        options.notes.append(f"Left out the words under {', '.join(named[:8])}.")
+    columns, above = (
+        np.delete(np.arange(offset, width), remarks),
+        [x for j, x in enumerate(above) if j not in remarks],
+    )
+    if not (len(rows) and above):
+        raise InputError("The matrix has no numbers. Check that it is the right file.")
+    if len(ragged := rows[(cells.used[rows] > width) | (cells.widths[rows] <= columns[-1])]):
         raise InputError(
-            f"{cells.where(ragged[0])} has {cells.widths[ragged[0]]} cells, and the matrix {width}. Correct "
-            "it."
+            f"{cells.where(ragged[0])} has {cells.widths[ragged[0]]} cells, and the matrix {width}. "
+            "Correct it."
         )
 
     def where(position: int) -> str:
         return f"{cells.where(rows[position // len(above)])}, column {shown(above[position % len(above)])},"
 
-    values = cells.numbers(cells.at(rows[:, None], offset + np.arange(len(above))).ravel(), options, where)
-    if missing := np.count_nonzero(np.isnan(values)):
-        options.notes.append(f"Empty or N/A cells ({missing:,}) are no edge.")
-    values = checked_weights(np.where(np.isnan(values), 0, values), where).reshape(len(rows), len(above))
-    keep_rows, keep_columns = _without_margins(values, beside, above, options)
+    values = cells.numbers(cells.at(rows[:, None], columns).ravel(), options, where).reshape(
+        len(rows), len(above)
+    )
+    missing, values = np.isnan(values), np.where(np.isnan(values), 0, values)
+    left_out = totals.in_matrix(np.where(np.isfinite(values), values, 0), beside, above)
+    for side, labels, margins in zip(("row", "column"), (beside, above), left_out):
+        if margins:
+            listed = ", ".join(shown(labels[i]) for i in margins[:8])
+            options.notes.append(
+                f"Left out the {side}{'s' * (len(margins) > 1)} {listed}: totals, or margins beyond them."
+            )
+    values[left_out[0]] = values[:, left_out[1]] = 0
+    checked_weights(values.ravel(), where)
+    keep_rows, keep_columns = (
+        np.delete(np.arange(count), margins) for count, margins in zip(values.shape, left_out)
+    )
+    if count := np.count_nonzero(missing[np.ix_(keep_rows, keep_columns)]):
+        options.notes.append(f"Empty or N/A cells ({count:,}) are no edge.")
     beside, above = [beside[i] for i in keep_rows], [above[i] for i in keep_columns]
     for side, labels in (("row", beside), ("column", above)):
         if "" in labels or len(set(labels)) < len(labels):
@@ -195,42 +301,3 @@ def read(cells: Cells, shape: Shape, options: Options) -> Edges:
         targets,
         np.ones(len(i)) if options.weight is False else values[i, j],
     )
-
-
-def _without_margins(
-    values: np.ndarray, beside: list[str], above: list[str], options: Options
-) -> list[list[int]]:
-    """The rows and the columns that are vertices.
-
-    A total has a name like Total, or no partner on the other side and the sums to within 5 %. A vertex that
-    is merely called Total has a partner and other numbers. What follows a total, without a partner,
-    is a margin.
-    """
-    kept = []
-    for side, table, labels, partners in (
-        ("row", values, beside, set(above)),
-        ("column", values.T, above, set(beside)),
-    ):
-        named = np.array([names.is_total(label) or not label for label in labels], dtype=bool)
-        sums = table[~named].sum(axis=0)
-        margins: list[int] = []
-        for i, label in enumerate(labels):
-            if label in partners and not named[i]:
-                continue
-            others = sums - (0 if named[i] else table[i])
-            close = np.abs(table[i] - others)[others > 0] <= 0.05 * others[others > 0]
-            adds_up = len(close) > 1 and close.mean() > 0.7 and (named[i] or len(labels) > 3)
-            after_total = margins and margins[0] > len(labels) / 2 and label not in partners
-            if (
-                adds_up
-                or after_total
-                or (named[i] and label not in partners and (label or not table[i].any()))
-            ):
-                margins.append(i)
-        if margins:
-            listed = ", ".join(shown(labels[i]) for i in margins[:8])
-            options.notes.append(
-                f"Left out the {side}{'s' * (len(margins) > 1)} {listed}: totals, or margins beyond them."
-            )
-        kept.append([i for i in range(len(labels)) if i not in margins])
-    return kept

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ...base.errors import InputError
-from .records import Options, option, shown
+from .questions import Question
+from .records import Options, shown
 
 _SOURCES = (
     "source|src|from|origin|orig|sender|exporter|follower|ego|pre|presynaptic"
@@ -20,7 +21,9 @@ _WEIGHTS = re.compile(
     "(edge|link|total)?(weights?|w|wt|wgt|values?|counts?|n|nbr|number|freq(uency)?|flows?|strength|amount|volume|duration|capacity|intensity|score|passengers|trips|gewicht|poids|peso)"
 )
 _IDS = re.compile(r"(edge|link|row)?(id|idx|index|key|no|label|name)|unnamed\d*|")
-_DATES = re.compile("t|timestamp|datetime|date|year|month|day|week|timeset|lat|lon|latitude|longitude")
+_DATES = re.compile(
+    r"(t|.*timestamp|datetime|date|year|month|day|week|timeset|lat|lon|latitude|longitude)\d*"
+)
 _TOTALS = re.compile(
     r"(.*\W)?(totals?|subtotal|sum|summe|gesamt|insgesamt|totale|totaal|all)(\W.*)?|[σ∑]", re.I
 )
@@ -37,6 +40,37 @@ def is_total(label: str) -> bool:
 
 def is_weight(name: str) -> bool:
     return bool(_WEIGHTS.fullmatch(squeezed(name)))
+
+
+def is_the_weight(name: str) -> bool:
+    """A name that leaves no doubt."""
+    return squeezed(name) in ("weight", "weights", "edgeweight")
+
+
+def hints_at_weight(name: str) -> bool:
+    return any(map(is_weight, _words(name)))
+
+
+def is_date(name: str) -> bool:
+    """A time or a place, and so no amount."""
+    return bool(_DATES.fullmatch(squeezed(name)))
+
+
+def is_dated(name: str) -> bool:
+    """Perhaps a time: "meeting time" is one, and "travel time" is not."""
+    return is_date(name) or any(word in ("time", "ts", "yr") or is_date(word) for word in _words(name))
+
+
+def is_stamp(name: str) -> bool:
+    return squeezed(name) in ("t", "ts", "timestamp", "datetime", "timestep")
+
+
+def names_a_vertex(name: str) -> bool:
+    return bool(re.fullmatch(r"(node|vertex|id|index|name)+[1a]?|[uio]", squeezed(name)))
+
+
+def _words(name: str) -> list[str]:
+    return [word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)]
 
 
 def is_id(name: str) -> bool:
@@ -79,11 +113,10 @@ def likely_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def choose_weight(candidates: Sequence[str], options: Options) -> int | None:
-    """Which of the numeric columns or attributes is the weight. None if each edge counts 1."""
+    """Which of a graph's numeric attributes is the weight. None if each edge counts 1."""
     kept = [i for i, name in enumerate(candidates) if not is_id(name)]
-    named = [i for i in kept if squeezed(candidates[i]) in ("weight", "weights", "edgeweight")]
-    undated = [i for i in kept if not _DATES.fullmatch(squeezed(candidates[i]))]
-    chosen = named or undated
+    named = [i for i in kept if is_the_weight(candidates[i])]
+    chosen = named or [i for i in kept if not is_date(candidates[i])]
     if kept and (len(chosen) != 1 or squeezed(candidates[chosen[0]]) == "time"):
         ask_weight([candidates[i] for i in kept])
     if ignored := [shown(candidates[i]) for i in kept if i != chosen[0]]:
@@ -92,10 +125,13 @@ def choose_weight(candidates: Sequence[str], options: Options) -> int | None:
 
 
 def ask_weight(candidates: Sequence[str]) -> NoReturn:
-    raise InputError(
-        f"It is not clear what the weight is: the file has {', '.join(map(shown, candidates[:12]))}. "
-        f"Choose, as in {option('weight', candidates[0][:40])}, or count each edge as 1 with weight=False "
-        "(--weight none)."
+    likeliest = max(
+        candidates, key=lambda x: (not is_dated(x), is_weight(x) and not is_the_weight(x), hints_at_weight(x))
+    )
+    answers: list[Any] = [({"weight": likeliest}, ""), ({"weight": False}, "to count each edge as 1")]
+    raise Question(
+        f"It is not clear what the weight is: the file has {', '.join(map(shown, candidates[:12]))}.",
+        *answers[:: -1 if is_date(likeliest) else 1],
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..arcs import checked_weights
+from .questions import Question
 from .records import Options, option, shown
 
 MISSING = frozenset(
@@ -107,10 +108,13 @@ def _decimal_mark(distinct: list[str], delimiter: str, options: Options, where: 
         options.notes.append(f"Read {shown(marked)} as {_value(marked, fitting[0]):.12g}, and so on.")
         return fitting[0]
     if ("," in marked) != (delimiter == ";") and delimiter != ",":
-        raise InputError(
+        raise Question(
             f"{where(marked)} has the weight {shown(marked)}, whose mark could separate decimals or "
-            f"thousands. Say which is the decimal mark: {option('decimal', '.')} or "
-            f"{option('decimal', ',')}."
+            "thousands.",
+            *(
+                ({"decimal": mark}, f"if it is {_value(marked, mark):.12g}")
+                for mark in (",." if delimiter == ";" else ".,")
+            ),
         )
     decimal, other = ",." if delimiter == ";" else ".,"
     options.notes.append(

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...base.errors import InputError, one_of
+from ...base.errors import InputError, number, one_of
 from ..arcs import is_symmetric
+from .questions import Question, handle, spelled
 
 MOST_VERTICES = 50_000_000
 DEEPEST = 100  # Nesting in XML and GML.
@@ -28,6 +29,7 @@ class Options:
     decimal: str | None
     encoding: str | None
     part: str | int | None
+    default_weight: float | None = None
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -40,6 +42,8 @@ class Options:
                 )
             if len(self.columns) == 3 and self.weight is not None:
                 raise InputError("columns and weight both name the weight. Give it once.")
+        if self.default_weight is not None:
+            self.default_weight = number("default_weight", self.default_weight, 0)
         if self.weight is True:
             raise InputError("weight takes a column's name or position, or False for none.")
         for name, allowed in (("layout", ("edges", "matrix")), ("decimal", (".", ","))):
@@ -49,7 +53,7 @@ class Options:
             raise InputError(f"delimiter must be one ASCII character, such as ';', not {self.delimiter!r}.")
 
     def require_no_table_options(self) -> None:
-        for name in ("columns", "layout", "header", "delimiter"):
+        for name in ("columns", "layout", "header", "delimiter", "default_weight"):
             if getattr(self, name) is not None:
                 raise InputError(f"{name} is for tables, and this file is none. Leave it out.")
 
@@ -67,9 +71,11 @@ class Options:
             choice = 0  # The option may be meant for something inside this one.
         else:
             listed = ", ".join(f"{i}: {shown(name)}" for i, name in enumerate(names[:12])) or "none"
-            raise InputError(
-                f"The file holds {len(names)} {kind}s ({listed}). Choose one with {option('part', 'NAME')}."
-            )
+            cause = f"The file holds {len(names)} {kind}s ({listed})."
+            if not names:
+                raise InputError(f"{cause} Check that it is the right file.")
+            best = max(likely or [0], key=lambda i: bool(re.search("edge|link|arc", names[i], re.I)))
+            raise Question(cause, ({"part": handle(list(names), best)}, "or another of them"))
         if len(names) > 1:
             self.notes.append(f"Took the {kind} {shown(names[choice])}, one of {len(names)}.")
         return choice
@@ -115,13 +121,9 @@ class Edges:
         return self
 
 
-def option(name: str, value: str) -> str:
-    """How an option is spelled in Python, and on the command line."""
-    flag = f"--{name} " if name in ("columns", "weight") else f"--read {name}="
-    python = (
-        f"({value})" if name == "columns" else value if value in ("True", "False", "NAME") else repr(value)
-    )
-    return f"{name}={python} ({flag}{value.replace(' ', '')})"
+def option(name: str, value: Any) -> str:
+    """How one option is spelled in Python, and on the command line."""
+    return spelled({name: value})
 
 
 def shown(text: str) -> str:

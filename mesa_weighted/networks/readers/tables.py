@@ -1,11 +1,13 @@
 """Tables, from text or a sheet: an edge list or a matrix?"""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from ...base.errors import InputError
 from . import edge_list, matrix, scanner
 from .cells import NAMES, Cells, find_delimiter
+from .questions import Question
 from .records import Edges, Options, option
 
 _NETWORKX_WEIGHT = re.compile(rb"\{'weight': (?:np\.\w+\()?([^,()}\n]*)\)?\}$|\{\}$", re.MULTILINE)
@@ -52,10 +54,11 @@ def read_cells(cells: Cells, options: Options) -> Edges:
     if not len(cells):
         raise InputError("The network is empty: the file has no edges. Check that it is the right file.")
     if cells.used.max() < 2:
-        raise InputError(
-            f"{cells.where(0)} and all others have one column, and an edge needs two. Separate source and "
-            "target by commas, semicolons, tabs or spaces, or pass delimiter= (--read delimiter=CHARACTER)."
-        )
+        cause = f"{cells.where(0)} and all others have one column, and an edge needs two."
+        marks = Counter(re.findall(r"[!$&*+/:=>@^~]", "".join(cells.row(-1))))
+        if marks and options.delimiter is None:
+            raise Question(cause, ({"delimiter": marks.most_common(1)[0][0]}, "if that separates them"))
+        raise InputError(f"{cause} Separate source and target by commas, semicolons, tabs or spaces.")
     undecided = options.layout is None and options.columns is None and options.header is None
     if options.layout == "matrix" or (undecided and not edge_list.konect_kind(cells)):
         if shape := matrix.recognise(cells, options):
