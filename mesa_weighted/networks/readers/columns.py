@@ -260,7 +260,7 @@ class _Table:
         def merit(c: Column) -> tuple[bool, ...]:
             usable = (
                 c.is_numeric
-                and c.filled_rows == self.rows
+                and 2 * c.filled_rows > self.rows
                 and (c.values is None or bool(c.values.min() >= 0 < c.values.max()))
             )
             own = not (c.describes(ends[0]) or c.describes(ends[1]))
@@ -270,6 +270,7 @@ class _Table:
                 names.is_weight(c.name),
                 names.hints_at_weight(c.name),
                 own,
+                c.filled_rows == self.rows,
                 len(c.labels) > 1,
                 not c.is_serial,
             )
@@ -320,7 +321,9 @@ class _Table:
             """Not those that belong to a vertex, such as its number, where there is no name to tell by."""
             ranked = self._ranked(pair) if self.options.weight is None else []
             ranked = [
-                c for c in ranked if c.is_numeric and c.filled_rows == self.rows and not self._flaw(c, pair)
+                c
+                for c in ranked
+                if c.is_numeric and 2 * c.filled_rows > self.rows and not self._flaw(c, pair)
             ]
             return [c for c in ranked if c.name or len(self.free) <= 4][:1]
 
