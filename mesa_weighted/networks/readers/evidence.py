@@ -36,7 +36,7 @@ class Column:
         present = pd.unique(codes)
         self.labels = {code for code in present.tolist() if texts[code]}
         self.is_filled, blanks = bool(self.labels), set(present.tolist()) - self.labels
-        self.filled_rows = len(codes) - sum(np.count_nonzero(codes == blank) for blank in blanks)
+        self.filled_rows = len(codes) - int(np.isin(codes, list(blanks)).sum())
         glance = (texts[code] for code in codes[:: 1 + len(codes) // _GLANCE].tolist())
         self._glance = [text for text in glance if not is_missing(text)]
 

@@ -18,7 +18,8 @@ _TARGETS = (
 )
 _AROUND = "(?:node|vertex|id|name|label|code)*"
 _WEIGHTS = re.compile(
-    "(edge|link|total)?(weights?|w|wt|wgt|values?|counts?|n|nbr|number|freq(uency)?|flows?|strength|amount|volume|duration|capacity|intensity|score|passengers|trips|gewicht|poids|peso)"
+    "(edge|link|total)?(weights?|w|wt|wgt|values?|counts?|n|nbr|number|freq(uency)?|flows?|strength|amount"
+    "|volume|duration|capacity|intensity|score|passengers|seats|trips|gewicht|poids|peso)"
 )
 _IDS = re.compile(r"(edge|link|row)?(id|idx|index|key|no|label|name)|unnamed\d*|")
 _DATES = re.compile(
