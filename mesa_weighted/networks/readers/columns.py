@@ -68,6 +68,10 @@ class _Table:
                 for pair in self._sharing()
                 if not {*pair} & {*ends} and _outdoes(pair, ends, bool(known))
             ]
+            odd = all(end.is_moment or not (known or end.could_be_labels) for end in ends)
+            if not rivals and odd and len(self.free) > 3:
+                cause = f"The names suggest {_listed(ends)} as source and target, but they hold no labels."
+                self._ask_ends(cause, None, ends)
             if not rivals:
                 return ends
             if _is_text(rivals[0]) and len(rivals) == 1 and all(end.is_moment for end in ends):

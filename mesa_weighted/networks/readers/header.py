@@ -78,9 +78,8 @@ def _is_second_header(cells: Cells, row: int, labels: list[str]) -> bool:
     numeric = [column for column in range(len(labels[:40])) if is_numeric(cells, body, column)]
     ends = names.known_ends(labels) or names.likely_ends(labels) or (0, 1)
     one, other = (cells.column(np.array([row]), end)[0] for end in ends)
-    if not any(not is_missing(texts[c]) for c in numeric if c < len(texts)) or {one, other} & set(
-        _labels_below(cells, row, ends)
-    ) - {""}:
+    worded = any(not is_missing(texts[column]) for column in numeric if column < len(texts))
+    if ((one or other) and not worded) or {one, other} & set(_labels_below(cells, row, ends)) - {""}:
         return False
     alike = one == other or one.casefold() == labels[ends[0]].casefold() or one[:1] in ("(", "[")
     return bool(

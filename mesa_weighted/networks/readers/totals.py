@@ -106,6 +106,8 @@ def _margins(table: np.ndarray, labels: list[str], across: list[str], both: str 
     paired = np.array([label in partners for label in labels], dtype=bool) & ~named
     loops = table[paired] * (np.array(labels)[paired][:, None] == np.array(across))
     body = table[~named & (table >= 0).all(axis=1)].sum(axis=0)
+    inner = np.array([label in own for label in across], dtype=bool)
+    judged = inner if inner.sum() > 2 else np.ones_like(inner)  # Where two margins cross, anything may stand.
     margins: list[int] = []
     for i, label in enumerate(labels):
         if paired[i]:
@@ -115,8 +117,8 @@ def _margins(table: np.ndarray, labels: list[str], across: list[str], both: str 
             table[paired].sum(axis=0),
             (table[paired] - loops).sum(axis=0),
         )
-        closeness = [np.abs(table[i] - sums)[sums > 0] <= _CLOSE * sums[sums > 0] for sums in counted]
-        adds_up = any(len(x) > 1 and x.mean() > _MOSTLY for x in closeness) and (named[i] or len(labels) > 3)
+        adds_up = any(_agree(table[i, judged], sums[judged]) for sums in counted)
+        adds_up &= named[i] or len(labels) > 3
         after_total = margins and margins[0] > len(labels) / 2
         is_balance = len(own & partners) > 1 and (table[i] < 0).any()
         alone = label not in partners and (
@@ -125,3 +127,12 @@ def _margins(table: np.ndarray, labels: list[str], across: list[str], both: str 
         if label == both or adds_up or alone:
             margins.append(i)
     return margins
+
+
+def _agree(stated: np.ndarray, sums: np.ndarray) -> bool:
+    """Where cells are withheld, a total exceeds the sum of the others."""
+    stated, sums = stated[sums > 0], sums[sums > 0]
+    close = np.abs(stated - sums) <= _CLOSE * sums
+    return len(sums) > 1 and bool(
+        close.mean() > _MOSTLY or (close.mean() > 0.5 and (close | (stated > sums)).all())
+    )

@@ -36,6 +36,12 @@ READ = {
         "In,80,16,25,,\n",
         (3, 6, 121),
     ),
+    "a withheld cell": ("x,A,B,C,Out\nA,,NA,20,30\nB,30,,5,35\nC,50,6,,56\nIn,80,16,25,\n", (3, 5, 111)),
+    "totals of totals": (
+        f"from,Alder,Birch,Cedar,Out\n{FLOWS}In,80,16,25,\nTotal,160,32,50,121\n",
+        (3, 6, 121),
+    ),
+    "no unit": ("from,to,n\n,,-\nA,B,5\nB,C,6\nC,A,7\n", (3, 3, 18)),
     "remarks": ("x,A,B,C,Remarks\nA,0,10,20,seen\nB,30,0,5,\nC,50,6,0,twice\n", (3, 6, 121)),
     "numbered heads": (
         "Movers,,,,\nBorn in (1),A (2),B (3),C (4),Total (5)\nA,0,10,20,30\nB,30,0,5,35\nC,50,6,0,56\n",
@@ -57,6 +63,10 @@ ASKED = {  # With what the first suggestion gives.
     "coefficients named like ends": (
         "ROAD,P,Q,c0,c1,c2\n0,1,2,7,0,0\n1,2,3,3,0,0\n2,3,4,9,0,0\n3,4,1,2,0,0\n",
         (4, 4, 21),
+    ),
+    "times named like ends, in a table of two kinds": (
+        "user,shop,start_time,end_time\nana,X,09:00,09:05\nbo,X,09:10,09:12\ncy,Y,10:00,10:07\n",
+        (5, 3, 3),
     ),
     "names with spaces": ("from,to,Lane count,Road length\nA,B,2,10\nB,C,1,30\nC,A,3,20\n", (3, 3, 6)),
     "names that a shell would eat": (
