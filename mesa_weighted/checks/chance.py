@@ -18,6 +18,7 @@ from .verdicts import Estimate, Measure, Row, Source, compare
 TAKE_OFF = Observable("take_off", "share of runs that take off", floor=1e-4)
 _SURE = 0.999  # A predicted chance from which runs are told apart only if some are seen to fizzle,
 _MANY = 100  # and the seeds from which that is not looked for.
+_HANDFUL = 10  # Seeds whose random delay matters even if no run fizzles.
 _PEAK_SHARE = 1 / 4  # A run has taken off at this share of the predicted outbreak,
 _CRITICAL_SIZES = 3  # or at this many times N^(2/3), the largest outbreak that chance alone sustains,
 _FEWEST = 3  # if that is at least this many vertices and twice the seeds.
@@ -34,19 +35,21 @@ class Split:
     vertices: int  # as their number,
     time: float  # and when the prediction gets there.
     delay: float  # How much later than that a run may be.
+    apart: bool  # Whether the two kinds are judged apart. A user's own code may do anything.
 
     @classmethod
     def find(cls, experiment: Experiment, horizon: float) -> "Split | None":
         run = experiment.run
-        outbreak, size = run.process.system.outbreak if run.is_plain else None, len(run.network)
-        if not outbreak or outbreak.chance == 0 or (outbreak.chance > _SURE and outbreak.seeds > _MANY):
+        outbreak, size = run.process.system.outbreak, len(run.network)
+        if not outbreak or outbreak.chance == 0 or (outbreak.seeds > _MANY and not outbreak.chance <= _SURE):
             return None
 
         def spread(t: float) -> float:
             return outbreak.spread(run.forecast.plain(run.forecast.baseline, t))
 
         pace = run.process.system.pace
-        times = np.geomspace(pace.first, max(horizon, 8 * pace.settling), _PROBES)
+        last = run.forecast.baseline.reach(run.process.system, 8 * pace.settling)
+        times = np.geomspace(pace.first, max(horizon, last), _PROBES)
         course = np.array([spread(t) for t in times])
         vertices = round(
             min(_PEAK_SHARE * np.nan_to_num(course).max() * size, _CRITICAL_SIZES * size ** (2 / 3))
@@ -57,7 +60,8 @@ class Split:
         time = optimize.brentq(lambda t: spread(t) - level, 0, times[(course > level).argmax()])
         delay = _DELAYS * time / math.log(vertices / outbreak.seeds)
         # Before that, the equations are still linear, and so hold for the mean of all runs.
-        return cls(outbreak, level, vertices, time, delay) if time < horizon else None
+        apart = run.is_plain and not run.stepwise
+        return cls(outbreak, level, vertices, time, delay, apart) if time < horizon else None
 
     @property
     def looks(self) -> np.ndarray:
@@ -69,8 +73,16 @@ class Split:
         seen[:, -1] = True
         return (seen & (self.outbreak.spread(batch.values) >= self.level)).any(axis=1)
 
-    def applies(self, batch: Batch) -> bool:
+    def fizzles(self, batch: Batch) -> bool:
         return self.outbreak.chance <= _SURE or not self.took_off(batch).all()
+
+    def applies(self, batch: Batch) -> bool:
+        return self.outbreak.seeds <= _HANDFUL or self.fizzles(batch)
+
+    def has_share(self, experiment: Experiment, batch: Batch) -> bool:
+        """Whether the branching process predicts a share for these runs, and one worth a row."""
+        known = self.apart and experiment.repeats.alike and not math.isnan(self.outbreak.chance)
+        return known and self.fizzles(batch)
 
     def lined_up(
         self, values: Mapping[str, np.ndarray], looks: np.ndarray, times: np.ndarray
@@ -106,9 +118,8 @@ class Split:
             outcomes += (took_off := self.took_off(batch)).tolist()
             cut |= bool((~took_off & (batch.looks < len(looks))).any())
         taken, runs = sum(outcomes), len(outcomes)
-        likely = (taken + 2) / (
-            runs + 4
-        )  # So that a few runs that all end alike are not taken for certainty.
+        # So that a few runs that all end alike are not taken for certainty.
+        likely = (taken + 2) / (runs + 4)
         estimate = Estimate(taken / runs, math.nan if cut else math.sqrt(likely * (1 - likely) / runs), runs)
         theory = Source.of(experiment.run.forecast.baseline)
         return compare(TAKE_OFF, Measure.SHARE, theory, estimate, chance, experiment.tolerance)

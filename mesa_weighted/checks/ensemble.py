@@ -180,6 +180,12 @@ def gather(
 
         try:
             batch = repeats.make(range(count), plan, report, parts)
+        except Endless:
+            if times is None:
+                raise
+            parts.clear()
+            plan = plan._replace(until=plan.times[-1], work=math.inf)
+            batch = repeats.make(range(count), plan, report, parts)
         except KeyboardInterrupt:
             if not (keep and parts):
                 raise
@@ -215,8 +221,7 @@ def _require_end(batch: Batch, plan: Plan) -> None:
     if math.isinf(plan.until) and not batch.ended.all():
         raise Endless(
             f"A run had not ended by t = {batch.t[~batch.ended].min():,.4g}, and may never do so. Say "
-            "when to "
-            "stop with until= (--until), or pass until=math.inf to wait for the end."
+            "when to stop with until= (--until), or pass until=math.inf to wait for the end."
         )
 
 

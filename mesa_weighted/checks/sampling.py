@@ -38,7 +38,9 @@ class Sample:
     looks: np.ndarray  # When the runs were looked at, which may be later too.
     settles: bool  # Whether the prediction has settled half-way.
     split: Split | None  # Set if these are the runs that took off, lined up.
+    mixed: bool = False  # Whether some took off and others did not.
     take_off: Row | None = None
+    everything: "Sample | None" = None  # All runs as they were, if these are only some or are lined up.
 
     @property
     def finished(self) -> bool:
@@ -96,7 +98,8 @@ def predictions(experiment: Experiment, observables: list[Observable], times: np
 
 def take_sample(experiment: Experiment, observables: list[Observable], until: float | None) -> Sample:
     horizon, settles = (until, False) if until else _horizon(experiment, observables)
-    split, most = Split.find(experiment, horizon), _MOST_RUNS[experiment.repeats.compiled]
+    found, most = Split.find(experiment, horizon), _MOST_RUNS[experiment.repeats.compiled]
+    split = found if found and found.apart else None
     times = _grid(experiment, horizon, split)
     for extension in range(_EXTENSIONS + 1):
         # Runs that take off late have to be followed for longer.
@@ -120,7 +123,7 @@ def take_sample(experiment: Experiment, observables: list[Observable], until: fl
         if extension == _EXTENSIONS or not drifts or experiment.left < 2.5 * _PILOTS[0] * batch.work.max():
             break
         times = experiment.run.on_grid([*times, *np.linspace(times[-1], 2 * times[-1], _EVEN_TIMES // 2 + 1)])
-    take_off = split.share(experiment, looks) if split and split.applies(batch) else None
+    take_off = split.share(experiment, looks) if split and split.has_share(experiment, batch) else None
     if sample.finished:
         wanted = _wanted(experiment, observables, sample) * len(batch.t) / len(sample.batch.t)
         affordable = _SPENDABLE * experiment.left / batch.work.mean()
@@ -132,9 +135,12 @@ def take_sample(experiment: Experiment, observables: list[Observable], until: fl
                     experiment.repeat(count, plan._replace(work=_limit(experiment, batch, count)), last=True),
                 ]
             )
-    if split and not take_off and split.applies(batch):
+    if split and not take_off and split.has_share(experiment, batch):
         take_off = split.share(experiment, looks)
-    return replace(_described(batch, times, looks, settles, split), take_off=take_off)
+    sample = _described(batch, times, looks, settles, split)
+    mixed = bool(found and not sample.split and 0 < found.took_off(batch).mean() < 1)
+    everything = _described(batch, times, looks, settles, None) if sample.split else None
+    return replace(sample, take_off=take_off, mixed=mixed, everything=everything)
 
 
 def _limit(experiment: Experiment, pilots: Batch, count: int) -> float:

@@ -38,14 +38,14 @@ def over_budget(theory: Theory) -> str:
 
 def miss(row: Row) -> float:
     """The size of the relative error. Where a prediction near 0 has none, it is all or nothing."""
-    if math.isnan(row.relative_error):
+    if math.isnan(error := (row.rest or row).relative_error):
         return math.inf if row.verdict == DEVIATES else 0.0
-    return abs(row.relative_error)
+    return abs(error)
 
 
 def deciding(rows: list[Row]) -> list[Row]:
     """The rows by which theories are ranked: those that weigh every vertex alike, if there are any."""
-    known = [row for row in rows if not (math.isnan(row.simulated) or row.tied)]
+    known = [row for row in rows if not math.isnan(row.simulated)]
     return [row for row in known if row.measure is Measure.RATIO] or known
 
 

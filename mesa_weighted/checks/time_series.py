@@ -19,6 +19,7 @@ from .sampling import Sample, half_way, late, predicted_courses, predictions, ta
 from .verdicts import (
     AGREES,
     DEVIATES,
+    OWN,
     Doubt,
     Estimate,
     Findings,
@@ -51,6 +52,7 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
             died |= sample.batch.ended & (sample.batch.values[one.name][:, -1] == 0)
     if sample.take_off:
         findings.rows.append(sample.take_off)
+    if sample.take_off or sample.split:
         findings.notes.append(_split_note(sample, experiment))
     for observable, whole in planned.items():
         name, curve = observable.name, whole[: len(times)]
@@ -62,7 +64,13 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
             curve_table(name, times, sample.values[name], curve if name in known else np.nan)
         )
         if name in known:
-            findings.rows += _rows(*measured, experiment.source(name, times), curve)
+            rows = _rows(*measured, source := experiment.source(name, times), curve)
+            if source == OWN and (runs := sample.everything):  # It may be meant for the mean of all runs.
+                others = _rows(experiment, runs, observable, measured[3], runs.batch.t < 0, OWN, curve)
+                if _failures(others) < _failures(rows):
+                    rows = others
+                    findings.notes.append(f"The model's own {name} is held against the mean of all runs.")
+            findings.rows += rows
         if observable.local:
             findings.by_degree.append(_by_degree(experiment, sample, findings.rows[-1]))
         for theory, (overall, classes) in further.items():
@@ -73,15 +81,19 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
                 findings.by_degree[-1][theory.name] = classes[name]
 
 
+def _failures(rows: list[Row]) -> int:
+    return sum(row.verdict == DEVIATES for row in rows)
+
+
 def _split_note(sample: Sample, experiment: Experiment) -> str:
     name = experiment.run.spec.kind.__name__
     if not sample.split:
         return f"On the {experiment.scheduler} network too few runs of {name} took off to be judged apart."
     return (
-        f"Runs of {name} either fizzle out or take off, that is, spread to {sample.split.vertices:,} "
-        "vertices. "
-        "The share that takes off is held against a branching process, and the rate equations against those "
-        "runs alone, lined up in time."
+        f"Runs of {name} start from few seeds. The rate equations are held against those that take off, "
+        f"that is, spread to {sample.split.vertices:,} vertices, lined up in time."
+        + " Their share is held against a branching process."
+        * bool(sample.take_off)
     )
 
 
@@ -121,11 +133,14 @@ def _compare(
     row = compare(observable, how, theory, Estimate.of(values), predicted, experiment.tolerance, t=t)
     row = replace(row, taken_off=bool(sample.split))
     if (others := sample.yardstick(observable, values)) is not values:
-        verdict = judge(Estimate.of(others), 1 - predicted, experiment.tolerance, observable)
+        rest = compare(observable, how, theory, Estimate.of(others), 1 - predicted, experiment.tolerance)
         note = f"The {observable.label} is what the other states leave, and is judged by their sum."
-        row = replace(row, verdict=verdict, notes=(note * (verdict != row.verdict),), tied=True)
+        row = replace(row, verdict=rest.verdict, notes=(note * (rest.verdict != row.verdict),), rest=rest)
     if sample.take_off and not sample.split and sample.take_off.verdict != DEVIATES:
         row = row.doubted(Doubt.TOO_SHORT, "", AGREES, DEVIATES)
+    elif sample.mixed and not sample.take_off:
+        reason = "The means mix runs that fizzle out with runs that take off. Start from more seeds."
+        row = row.doubted(Doubt.MIXED, reason, DEVIATES)
     return row
 
 

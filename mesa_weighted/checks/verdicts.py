@@ -91,6 +91,7 @@ class Measure(Enum):
 class Doubt(Enum):
     """What can leave a verdict open, from the weightiest down, and how a conclusion puts it."""
 
+    MIXED = "some runs fizzle out and others take off"
     DIED_OUT = "some runs died out"
     SWITCHED = "the model does not stay on it"
     TOO_SHORT = "the runs were too short, and a larger budget may settle it"
@@ -116,7 +117,7 @@ class Row:
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     taken_off: bool = False  # Whether it is of those runs alone.
-    tied: bool = False  # Whether the verdict is that of the other states together.
+    rest: "Row | None" = None  # For a state that the others leave over: their sum, which gives the verdict.
 
     @property
     def observable(self) -> str:
@@ -133,7 +134,7 @@ class Row:
         shown = {
             name: x
             for name, x in vars(self).items()
-            if name not in ("subject", "measure", "notes", "doubts", "taken_off", "tied")
+            if name not in ("subject", "measure", "notes", "doubts", "taken_off", "rest")
         }
         return {
             "observable": self.observable,

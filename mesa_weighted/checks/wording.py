@@ -26,6 +26,8 @@ def cells(scheduler: str, row: Row) -> dict[str, str]:
     """A row of the table as text."""
     if math.isnan(row.lower_bound):
         simulated, error = measured(row.simulated, row.standard_error), percent(row.relative_error)
+        if row.rest and abs(row.rest.relative_error) >= 0 and row.notes[0]:
+            error += f" (others {percent(row.rest.relative_error)})"
     else:
         simulated, error = f"> {figure(row.lower_bound)}", f"> {percent(_gap(row))}" if _gap(row) > 0 else "–"
     return {
@@ -64,6 +66,8 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
             detail = next(doubts, f"the error bars reach across the {within} tolerance")
         else:
             claim, short, detail = "can be trusted", "holds", f"every observable is within {within}"
+            if tied := [row for row in own if row.rest and not abs(row.relative_error) <= tolerance]:
+                detail += f", with the {tied[0].subject.label} judged by the other states' sum"
         if sentences:
             sentences.append(f"On the {scheduler} network it {short}: {detail}.")
         else:
@@ -114,9 +118,11 @@ def _gap(row: Row) -> float:
 def _worst(rows: list[Row]) -> str:
     # What needs no prediction near 0, and is not a mere remainder, tells the most.
     row = max(
-        rows, key=lambda x: (x.measure is Measure.RATIO, not x.tied, math.isfinite(_gap(x)), abs(_gap(x)))
+        rows, key=lambda x: (x.measure is Measure.RATIO, not x.rest, math.isfinite(_gap(x)), abs(_gap(x)))
     )
     gap, what = _gap(row), "in the runs that take off, " * row.taken_off + f"{observable(row, ' at ')} is"
+    if row.rest:
+        gap, what = _gap(row.rest), what.replace(row.subject.label, f"1 − {row.subject.label}")
     if row.measure is Measure.RATIO:
         what = f"{row.subject.label.replace(' ', '-')} times are on average"
     if not math.isfinite(gap):

@@ -140,6 +140,7 @@ def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: 
         )
         result = gather(model, count, _STEPS * model.dt, None, None, None, None, keep=True)
     final, last = result.final, result.curves.iloc[-1]
+    theories = run_of(model).forecast.chosen
     result.save(folder)
     subject = f"{len(final):,} runs of {type(model).__name__} on {len(model.network):,} vertices"
     console.say(f"{subject}: {final['absorbed'].sum():,} ended by themselves.")
@@ -151,7 +152,7 @@ def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: 
                 "5 %": text.figure(final[name].quantile(0.05)),
                 "median": text.figure(final[name].median(skipna=False)),
                 "95 %": text.figure(final[name].quantile(0.95)),
-                "predicted": text.figure(last.get(f"{name}_hmf", math.nan)),
+                **{x.label: text.figure(last.get(f"{name}_{x.name}", math.nan)) for x in theories},
             }
             for name, one in run_of(model).observables.items()
             if name in final and not (one.total and final[name].min() == 1)
@@ -160,7 +161,8 @@ def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: 
     if (outbreak := run_of(model).process.system.outbreak) and 0 < outbreak.chance < _SURE:
         share = text.percent(outbreak.chance, "")
         console.say(
-            f"By a branching process, {share} of the runs take off. The prediction is for those alone."
+            f"By a branching process, {share} of the runs take off. Late in a run, the rate equations "
+            "describe those alone."
         )
     console.say(f"The data and the figure are in {folder}.")
     if len(final) < count:

@@ -33,7 +33,8 @@ class Batch(NamedTuple):
 
         def join(field: tuple) -> object:
             if isinstance(field[0], dict):
-                return {name: np.concatenate([one[name] for one in field]) for name in field[0]}
+                shared = [name for name in field[0] if all(name in one for one in field)]
+                return {name: np.concatenate([one[name] for one in field]) for name in shared}
             return np.concatenate(field)
 
         *fields, sums = zip(*parts)

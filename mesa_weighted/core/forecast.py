@@ -15,7 +15,7 @@ from .theory import System, Theory
 # A theory's name is the ending of columns, and a column itself in a report's tables.
 _TAKEN = {"own", "se", "end", "error", "lower", "observed", "transient", "model", "scheduler", "observable"}
 _TAKEN |= {"t", "label", "degree", "vertices", "simulated", "standard_error", "predicted", "relative_error"}
-_TAKEN |= {"verdict", "runs", "reached", "lower_bound"}
+_TAKEN |= {"verdict", "runs", "reached", "lower_bound", "q05", "q25", "q50", "q75", "q95"}
 _TOLERANCE = 0.1  # The error from which a column comes with a warning.
 
 

@@ -10,6 +10,8 @@ from typing import Any
 
 from .arguments import own_classes
 
+_HISTORY = {"datacollector", "steps", "time"}
+
 
 @functools.lru_cache(maxsize=64)
 def read_later(kind: type) -> set[str]:
@@ -23,7 +25,20 @@ def read_later(kind: type) -> set[str]:
 
 def read_while_built(kind: type) -> set[str]:
     """The attributes that a user's __init__ may read."""
-    return set().union(*(reads(vars(base).get("__init__")) for base in own_classes(kind)))
+    return _with_members(kind, {"__init__"}) - {"__init__"}
+
+
+def reads_history(kind: type, reporter: Any) -> bool:
+    """Whether a reporter, a function or an attribute's name, may depend on the steps made so far."""
+    names = {reporter} if isinstance(reporter, str) else reads(reporter)
+    return not _HISTORY.isdisjoint(_with_members(kind, names))
+
+
+def _with_members(kind: type, names: set[str]) -> set[str]:
+    """The names, and what the user's methods and properties of those names read in turn."""
+    members = [item for base in own_classes(kind) for item in vars(base).items()]
+    more = names.union(*(reads(member) for name, member in members if name in names))
+    return names if more == names else _with_members(kind, more)
 
 
 def reads(function: Any, outer: bool = True) -> set[str]:
@@ -39,7 +54,7 @@ def reads(function: Any, outer: bool = True) -> set[str]:
         if inspect.isfunction(thing) and thing not in seen:
             seen.add(thing)
             for step in _instructions(thing.__code__, outer):
-                if step.opname in ("LOAD_ATTR", "LOAD_CONST") and isinstance(step.argval, str):
+                if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST") and isinstance(step.argval, str):
                     names.add(step.argval)  # A constant may be for getattr.
                 elif step.opname == "LOAD_GLOBAL":
                     helper = thing.__globals__.get(step.argval)

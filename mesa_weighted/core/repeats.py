@@ -3,6 +3,7 @@
 import collections
 import math
 import numbers
+import random
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
@@ -30,13 +31,14 @@ class Repeats:
 
     def __init__(self, run: Run, scheduler: Scheduler, seed: int, threads: int | None = None) -> None:
         self._run, self._scheduler, self._seed = run, scheduler, seed
-        first, repeater = self._replica(0), None
-        if alone := run.is_plain and not run.reporters and first.driver.engine == "compiled":
-            # An __init__ that draws rates or seeds by itself has to run again each time.
-            own = read_while_built(run.spec.kind)
-            probes = (self._replica(i).process.system for i in range(1, _PROBES if own else 1))
-            alone = own.isdisjoint(_CHANCE) and all(map(first.process.system.is_like, probes))
-            repeater = first.process.repeater(seed) if alone else None
+        chance, first = _global_chance(), self._replica(0)
+        # An __init__ that draws rates or seeds by itself has to run again each time.
+        own = read_while_built(run.spec.kind)
+        drawn = bool(own) and (not own.isdisjoint(_CHANCE) or _global_chance() != chance)
+        probes = (self._replica(i).process.system for i in range(1, _PROBES if own and run.is_plain else 1))
+        self.alike = not drawn and all(map(first.process.system.is_like, probes))
+        alone = self.alike and run.is_plain and not run.reporters and first.driver.engine == "compiled"
+        repeater = first.process.repeater(seed) if alone else None
         self.compiled = repeater is not None
         self._repeater, self._threads = repeater or self._by_replica, (threads or cores.available()) * alone
 
@@ -112,7 +114,9 @@ class Repeats:
         rows += [last] * (len(plan.times) + 1 - looks)
         tables = tables or [process.by_degree()] * (plan.late is not None)
         values = {
-            name: np.array([[row[name] for row in rows]], float) for name in last if _is_number(last[name])
+            name: np.array([[row[name] for row in rows]], float)
+            for name in last
+            if all(_is_number(row[name]) for row in rows)
         }
         local = [one.name for one in process.observables if one.local and tables]
         by_degree = {name: np.mean([[table[name]] for table in tables], axis=0) for name in local}
@@ -134,4 +138,10 @@ def _awaited(future: Future[Batch]) -> Batch:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real | np.bool_)
+    return isinstance(value, numbers.Real | np.bool_ | None)  # None becomes NaN.
+
+
+def _global_chance() -> tuple[Any, ...]:
+    """Where the shared generators of Python and NumPy stand."""
+    state: Any = np.random.get_state()  # noqa: NPY002
+    return random.getstate(), state[1].tobytes(), state[2]

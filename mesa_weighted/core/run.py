@@ -13,6 +13,7 @@ from . import forecast
 from .arguments import parameters
 from .forecast import Forecast
 from .observable import Observable
+from .own_code import reads_history
 from .process import Process
 from .spec import RunSpec
 from .work import AGENT_COST, SLICE, STEP_COST
@@ -72,6 +73,8 @@ class Run:
         self.model, self.spec, self.process, self.driver = model, spec, process, driver
         self.network, self.forecast, self.reporters = process.network, predictor, dict(reporters)
         self.own_step = own_step  # Whether the model's class has a step of its own.
+        # Whether code of the user's depends on the steps, so that replicas must keep `dt` and record rows.
+        self.stepwise = own_step or any(reads_history(spec.kind, one) for one in self.reporters.values())
         self.dt: float = 1
         self.step_end: float = 0  # Where the last step was to end. The clock of an absorbed run is behind it.
         self.work_limit = math.inf  # A step ends early when the process has done this much work.
@@ -114,23 +117,23 @@ class Run:
     def on_grid(self, times: Any) -> np.ndarray:
         """The distinct times nearest to these at which the run can be looked at."""
         times = np.asarray(times, dtype=float)
-        if self.own_step or isinstance(self.dt, int):
-            quantum = self.dt if self.own_step else 1
+        if self.stepwise or isinstance(self.dt, int):
+            quantum = self.dt if self.stepwise else 1
             times = np.round(times / quantum) * quantum
         return np.unique(times)
 
     def has_reached(self, t: float) -> bool:
-        return self.step_end >= (t - 1e-3 * self.dt if self.own_step else t * (1 - 1e-12))
+        return self.step_end >= (t - 1e-3 * self.dt if self.stepwise else t * (1 - 1e-12))
 
     def step_towards(self, t: float, work: float) -> None:
-        """One step of the model, with about that much work at most. Only a model's own step keeps its dt."""
-        if not self.own_step:
+        """One step of the model, with about that much work at most. Only a `stepwise` run keeps its dt."""
+        if not self.stepwise:
             self.set_dt(t - self.step_end if math.isfinite(t) else max(self.dt, self.step_end // 32))
         before = self.process.work
-        self.work_limit = before + (work if self.own_step else min(work, _STRIDE))
+        self.work_limit = before + (work if self.stepwise else min(work, _STRIDE))
         self.model.step()
         self.spent += self.process.work - before + STEP_COST
-        if self.own_step and self.step_end > t + 1e-3 * self.dt:
+        if self.stepwise and self.step_end > t + 1e-3 * self.dt:
             raise InputError(
                 f"A step of {self.spec.kind.__name__} went past t = {t:g} to {self.step_end:g}, so the run "
                 "cannot be compared there. To be checked, each step must advance by one and the same dt."
@@ -184,7 +187,8 @@ class Run:
 
     def replica(self, **overrides: Any) -> "Run":
         """A fresh run with the same arguments, network and scheduler, except for the overrides."""
-        quiet = {"theories": ()} if self.is_plain else {}  # Only code of its own could read the columns.
+        # Only code of its own could read the columns.
+        quiet = {"theories": ()} if self.is_plain and not self.stepwise else {}
         same = {"network": self.network, "scheduler": self.scheduler, **quiet}
         model = self.spec.imposing(**same | overrides).make()
         if "predict" in vars(self.model):
@@ -194,8 +198,8 @@ class Run:
     def fresh(self, scheduler: Scheduler, seed: int, **overrides: Any) -> "Run":
         """A replica to be measured, which records rows only if code of its own could read them."""
         run = self.replica(scheduler=scheduler, rng=seed, **overrides)
-        run.recording = run.own_step
-        if run.own_step:
+        run.recording = run.stepwise
+        if run.stepwise:
             run.set_dt(self.dt)
         run.spent = _MODEL_COST + _VERTEX_COST * len(run.network) + _BIRTH_COST * run.driver.count
         return run

@@ -25,7 +25,7 @@ class Outbreak(NamedTuple):
     """A start from a few seeds, whose runs either fizzle out or take off."""
 
     seeds: int
-    chance: float  # To take off, by the branching process that goes with HMF.
+    chance: float  # To take off, by the branching process that goes with HMF. NaN if that is not known.
     spread: Callable[[Mapping[str, Any]], Any]  # From the observables, the share that the seeds have reached.
 
 

@@ -62,6 +62,12 @@ class ReactionSystem(System):
     def outbreak(self) -> Outbreak | None:
         if (found := self.branching) is None:
             return None
+        if np.isnan(found.chance):  # The background tells nothing, so the carriers are counted.
+            if 0 in found.carriers:
+                return None
+            names = [f"density_{self.table.states[state]}" for state in found.carriers]
+            start = sum(HMF().predict(self, 0)[name] for name in names)
+            return Outbreak(found.seeds, found.chance, lambda values: sum(values[x] for x in names) - start)
         # The empty state has no column, so what it loses is what `density` gains.
         state = self.table.states[found.background]
         name, sign = (f"density_{state}", -1) if found.background else ("density", 1)

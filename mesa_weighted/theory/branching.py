@@ -25,11 +25,12 @@ _ITERATIONS, _CONVERGED = 100, 1e-12
 class Branching(NamedTuple):
     background: int  # The state that the seeds feed on.
     seeds: int
-    chance: float  # That some seed's line never dies out.
+    chance: float  # That some seed's line never dies out. NaN if the background moves by itself.
+    carriers: tuple[int, ...]
 
 
 def branching(field: MeanField, initial: Initial) -> Branching | None:
-    """None unless the start is a few seeds in a background that would otherwise stay as it is."""
+    """None unless the start is a few seeds in a background that makes none by itself."""
     start, sizes = initial.expected(field.sites), field.sites.sizes
     found = []
     for spreader, background in set(spreading_rules(field.rules).values()):
@@ -37,20 +38,26 @@ def branching(field: MeanField, initial: Initial) -> Branching | None:
         quiet = start * ~carriers[:, None]
         quiet[background] += start[carriers].sum(axis=0)
         seeds = round(float(start[carriers].sum(axis=0) @ sizes))
-        if 0 < seeds <= _FEW * sizes.sum() and not field.derivative(0, quiet.ravel()).any():
-            found.append((seeds, background, carriers, quiet))
+        moves = bool(field.derivative(0, quiet.ravel()).any())
+        anything = (~carriers[:, None] * np.ones(field.shape)).ravel()
+        breeds = moves and field.derivative(0, anything).reshape(field.shape)[carriers].any()
+        if 0 < seeds <= _FEW * sizes.sum() and not breeds:
+            found.append((moves, seeds, background, carriers, quiet))
     if not found:
         return None
-    seeds, background, carriers, quiet = min(found, key=lambda one: one[:2])
+    moves, seeds, background, carriers, quiet = min(found, key=lambda one: one[:3])
+    states = tuple(np.flatnonzero(carriers).tolist())
+    if moves:
+        return Branching(background, seeds, np.nan, states)
     q, site, free = _extinction(field, carriers, quiet), field.sites.site, initial.fixed < 0
     chance = np.prod(q[initial.fixed[~free], site[~free]])
     if free.any():
         chance *= np.prod(q[:, site[free]].mean(axis=1) ** np.rint(initial.shares * len(site)))
-    return Branching(background, seeds, max(1 - float(chance), 0.0))
+    return Branching(background, seeds, max(1 - float(chance), 0.0), states)
 
 
 def _carriers(rules: Rules, spreader: int, background: int) -> np.ndarray:
-    """[state]: whether it comes from the spreader and leads back to it, other than through the background."""
+    """[state]: whether it leads to the spreader, other than through the background."""
     leads = np.eye(len(rules.states), dtype=bool)
     for a, b, c, d, _ in rules.active:
         if b < 0:
@@ -58,8 +65,7 @@ def _carriers(rules: Rules, spreader: int, background: int) -> np.ndarray:
         elif background in (a, b):
             leads[a + b - background, [c, d]] = True
     leads[background] = leads[:, background] = False
-    reach = closure(leads)
-    return reach[spreader] & reach[:, spreader]
+    return closure(leads)[:, spreader]
 
 
 def _events(field: MeanField, carriers: np.ndarray, quiet: np.ndarray) -> Iterator[tuple]:

@@ -25,6 +25,7 @@ from .troughs import Logarithms
 
 COARSE, FINE = 8e-6, 1e-10  # The error of one step: for a model's columns, and for the public functions.
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
+_SWINGS = 2.5  # How far a density may travel up and down before the coarse steps' errors add up.
 _STEPS = 24  # At a time.
 _DORMANT = 1e-25
 _RARE = 1e-7  # A state below this is lost among the others, if it cannot multiply.
@@ -48,21 +49,23 @@ class Trajectory:
         self._ends = [0.0]
         self._pieces: list[Callable[[float], np.ndarray]] = []
         self._evaluations = 0
+        self._travelled = np.zeros(start.size)
+        self._finer: Trajectory | None = None  # For the times beyond the last piece.
         self._settled = self._swinging = self._failed = False
 
     def at(self, t: float) -> np.ndarray:
         """The share of each site (columns) in each state (rows). Infinite t gives the stationary state."""
         if t == 0:
             return self._start
-        if self.reach(t, _EVALUATIONS if t == math.inf else math.inf) < t:
+        if (reached := self.reach(t, _EVALUATIONS if t == math.inf else math.inf)) < t:
             advice = (
                 "Use rates and weights that differ less"
                 if self._failed
                 else "They have not settled: ask for a finite time"
             )
-            raise Unsolved(
-                f"The mean-field equations cannot be followed beyond t = {self._ends[-1]:.3g}. {advice}."
-            )
+            raise Unsolved(f"The mean-field equations cannot be followed beyond t = {reached:.3g}. {advice}.")
+        if t > self._ends[-1] and self._finer:
+            return self._finer.at(t)
         if t > self._ends[-1]:
             flat = np.where(self._fading, 0.0, self._last)
         else:
@@ -72,10 +75,12 @@ class Trajectory:
     def reach(self, t: float, evaluations: float = _EVALUATIONS) -> float:
         """Solve up to t, or as far as about that many evaluations go. Return how far that is."""
         with _LOCK:
-            while t > self._ends[-1] and not (self._settled or self._failed):
+            while t > self._ends[-1] and not (self._settled or self._failed or self._finer):
                 if self._evaluations > evaluations or self._ends[-1] > 1e300:
                     break
                 self._extend()
+            if t > self._ends[-1] and self._finer:
+                return max(self._finer.reach(t, evaluations), self._ends[-1])
             return t if self._settled else min(t, self._ends[-1])
 
     def _extend(self) -> None:
@@ -97,6 +102,9 @@ class Trajectory:
             self._failed = True
             return
         self._last = path[-1]
+        self._travelled += np.abs(np.diff(path, axis=0)).sum(axis=0)
+        if self._tolerance > FINE and self._travelled.max() > _SWINGS:
+            self._finer = Trajectory(self.field, self._start)
         self._low, self._high = (
             np.minimum(self._low, path.min(axis=0)),
             np.maximum(self._high, path.max(axis=0)),

@@ -1,5 +1,7 @@
 """Verdicts on runs that start from one seed, and on states that are tied to each other."""
 
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -158,3 +160,62 @@ def test_a_count_is_exact_and_a_share_of_one_warns():
     for value, message in ((5, r"mw\.Count\(5\)"), (mw.Count(2_001), "between 0 and 2000")):
         with pytest.raises(mw.InputError, match=message):
             model("sir", initial={"I": value})
+
+
+SIR = MODELS["sir"][0]
+
+
+def annealed(subject):
+    return mw.check(subject, schedulers="annealed", budget=3e8)
+
+
+@pytest.mark.parametrize(
+    ("rules", "initial", "share"),
+    [
+        ({"I + S -> I + I": 0.5}, ONE, None),
+        (SIR | {"E -> I": 1}, {"E": mw.Count(1), "S": "rest"}, 2 / 3),
+        (SIR | {"S -> V": 0.001}, ONE, None),
+        (SIR | {"R -> S": 0.2}, ONE | {"R": 0.1}, None),
+    ],
+    ids=["no run fizzles", "the seed is not yet infectious", "vaccination", "waning immunity"],
+)
+def test_runs_from_one_seed_are_lined_up_whatever_else_goes_on(rules, initial, share):
+    report = annealed(model("sir", rules=rules, initial=initial, rng=1))
+    assert "deviates" not in set(report.table["verdict"])
+    assert rows(report).loc["density_I_transient", "verdict"] == "agrees"
+    assert rows(report)["predicted"].get("take_off") == (share and pytest.approx(share))
+
+
+def test_a_seed_that_the_constructor_draws_has_no_predicted_share():
+    source = np.random.default_rng(1)
+
+    class Drawn(mw.ReactionModel):
+        def __init__(self, rng=None):
+            seed = REGULAR.labels[source.integers(len(REGULAR))]
+            initial = {"I": [seed], "S": "rest"}
+            super().__init__(rules=SIR, initial=initial, activity="strength", network=REGULAR, rng=rng)
+
+    found = rows(annealed(Drawn(rng=1)))
+    assert "take_off" not in found.index
+    assert found.loc["density_R", "verdict"] == "agrees"
+
+
+@pytest.mark.parametrize("own", ["predict", "step"])
+def test_own_code_is_judged_on_all_runs_and_not_refuted_by_their_mixing(own):
+    def predict(self, t):
+        return {"density_R": 2 / 3 * mw.ReactionModel.predict(self, t)["density_R"]}
+
+    methods = {"predict": predict, "step": lambda self: mw.ReactionModel.step(self)}
+    kind = type("Own", (mw.ReactionModel,), {own: methods[own]})
+    report = annealed(kind(rules=SIR, initial=ONE, activity="strength", network=REGULAR, rng=1))
+    row = rows(report).loc["density_R"]
+    assert abs(row["simulated"] - 2 / 3 * FINAL) < 4 * row["standard_error"]
+    assert row["verdict"] != "deviates"
+    assert {"predict": "the mean of all runs", "step": "mix runs that fizzle"}[own] in str(report)
+
+
+def test_the_summary_gives_the_error_that_a_tied_state_is_judged_by():
+    start = {"I": 0.05, "S": "rest"}
+    fast = model("sir", rules=SIR | {"I + S -> I + I": 3}, initial=start, rng=1)
+    summary = mw.check(fast, schedulers="quenched", budget=2e8).summary
+    assert float(re.search(r"No prediction holds.*off by ([\d.]+)", summary)[1]) > 10

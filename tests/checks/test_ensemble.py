@@ -257,3 +257,58 @@ def test_the_command_writes_an_ensemble(cli, tmp_path):
     assert results["parameters"]["beta"] == results["parameters"]["rules"]["I + S -> I + I"]
     assert (tmp_path / "out" / "figure.png").read_bytes().startswith(b"\x89PNG")
     assert cli("run", "sir", "--until", 3)[0] == 2
+
+
+OUTBREAK = {"rules": {"I + S -> I + I": 3, "I -> R": 1}, "initial": {"I": 0.05, "S": "rest"}, "n": 300}
+
+
+def test_a_reporter_that_reads_the_history_sees_every_step():
+    def peak(model):
+        return max(model.datacollector.model_vars["density_I"], default=0) if model.steps else 0
+
+    model = mw.ReactionModel(**OUTBREAK, reporters={"peak": peak, "steps": "steps"}, rng=1)
+    runs = mw.ensemble(model, 5)
+    assert (runs.final["steps"] == np.ceil(runs.final["t"])).all()
+    assert runs.final["peak"].mean() >= runs.curves["density_I"].max() > 0.1
+
+
+def test_a_reporter_that_is_sometimes_none_gives_nan():
+    model = mw.ReactionModel(**OUTBREAK, reporters={"end": "absorbed_at"}, rng=1)
+    final = mw.ensemble(model, 30, until=10).final
+    assert 0 < final["absorbed"].mean() < 1
+    assert (final["end"].notna() == final["absorbed"]).all()
+
+
+def test_chance_in_a_method_that_the_constructor_calls_is_drawn_for_each_run():
+    source = np.random.default_rng(1)
+
+    class Rarely(mw.ReactionModel):
+        def __init__(self, rng=None):
+            super().__init__(**OUTBREAK | {"rules": self.drawn()}, rng=rng)
+
+        def drawn(self):
+            return {"I + S -> I + I": 3 * (source.random() > 0.1), "I -> R": 1}
+
+    small = mw.ensemble(Rarely(rng=1), 200).final["density_S"] > 0.949
+    assert abs(small.mean() - 0.1) < 4 * np.sqrt(0.09 / 200)
+
+
+def test_times_end_the_runs_even_if_the_endless_ones_are_rare(monkeypatch):
+    monkeypatch.setattr(sys.modules[mw.ensemble.__module__], "_PATIENCE", 1e6)
+    rules = {"I + S -> I + I": 5, "I -> S": 1, "E -> I": 0.01, "E -> S": 1}
+    model = mw.ReactionModel(rules=rules, initial={"E": mw.Count(1), "S": "rest"}, n=200, rng=0)
+    assert mw.ensemble(model, 1_000, times=[1, 2]).final["t"].max() == 2
+
+
+def test_a_theory_cannot_take_the_name_of_a_quantile():
+    theory = type("Median", (mw.Theory,), {"name": "q50", "predict": lambda *_: {"density_R": 0.1}})
+    with pytest.raises(mw.InputError, match="cannot be called 'q50'"):
+        mw.ReactionModel(**OUTBREAK, theories=[theory()])
+
+
+def test_the_columns_keep_their_phase_through_endless_cycles():
+    """Rock, paper, scissors conserves the product of the three densities."""
+    rules = {"A + B -> A + A": 1, "B + C -> B + B": 1, "C + A -> C + C": 1}
+    model = mw.ReactionModel(rules=rules, initial={"A": 0.9, "B": 0.09, "C": 0.01}, n=1_000, k_min=6, k_max=6)
+    for t in (20, 1_000):
+        assert np.prod([model.predict(t)[f"density_{x}"] for x in "ABC"]) == pytest.approx(81e-5, rel=1e-5)
