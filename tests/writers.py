@@ -2,10 +2,13 @@
 
 import csv
 import io
+import json
+import zipfile
 
 import networkx as nx
 import numpy as np
 import openpyxl
+import pandas as pd
 from scipy import io as scipy_io
 from scipy import sparse
 
@@ -82,6 +85,7 @@ def dl_matrix(labels, edges, directed):
 
 
 def dl_edges(labels, edges, directed):
+    edges = edges if directed else [*edges, *((v, u, w) for u, v, w in edges if u != v)]
     rows = "\n".join(f'"{u}" "{v}" {w!r}' for u, v, w in edges)
     return f"dl n = {len(labels)} format = edgelist1\nlabels embedded:\ndata:\n{rows}"
 
@@ -96,4 +100,99 @@ def matrix_market(labels, edges, directed):
     return content.getvalue()
 
 
+def saved(save, *arguments, **options):
+    """The bytes that a library's function writes to the file that is its first argument."""
+    content = io.BytesIO()
+    save(content, *arguments, **options)
+    return content.getvalue()
+
+
+def zipped(files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(name), data)
+    return content.getvalue()
+
+
+def node_link(*network):
+    return json.dumps(nx.node_link_data(graph(*network)))
+
+
+def adjacency_json(*network):
+    return json.dumps(nx.adjacency_data(graph(*network)))
+
+
+def cytoscape(*network):
+    return json.dumps(nx.cytoscape_data(graph(*network)))
+
+
+def npy(*network):
+    return saved(np.save, dense(*network))
+
+
+def npy_edges(labels, edges, directed):
+    return saved(np.save, [(labels.index(u), labels.index(v), w) for u, v, w in edges])
+
+
+def npz(*network):
+    return saved(np.savez, matrix=dense(*network), labels=network[0])
+
+
+def sparse_npz(*network):
+    return saved(sparse.save_npz, sparse.csr_array(dense(*network)), compressed=False)
+
+
+def mat(*network, **options):
+    fields = {"A": sparse.csc_array(dense(*network)), "labels": np.array(network[0], dtype=object)}
+    content = saved(scipy_io.savemat, {"Problem": fields, "year": 2000}, **options)
+    return b"MATLAB 5.0 MAT-file".ljust(116) + content[116:]  # Without the time of day.
+
+
+def packed_mat(*network):
+    return mat(*network, do_compression=True)
+
+
+def parquet(labels, edges, directed):
+    return pd.DataFrame(edges, columns=["from", "to", "weight"]).to_parquet()
+
+
+def two_tables(labels, edges, directed):
+    rows = [(labels.index(u), labels.index(v), w) for u, v, w in edges]
+    nodes = table([("Id", "Label"), *enumerate(labels)])
+    return zipped({"nodes.csv": nodes, "edges.csv": table([("Source", "Target", "Weight"), *rows])})
+
+
+def multiline(*network):
+    return "\n".join(nx.generate_multiline_adjlist(graph(*network)))
+
+
+def adjlist(*network):
+    return "#a.py\n# GMT Mon Jan  1 00:00:00 2024\n# \n" + "\n".join(
+        nx.generate_adjlist(graph(*network), ",")
+    )
+
+
+def fixed(text):
+    return lambda *network: text
+
+
+SIF = "P1\tpp\tP2\nP2\tpd\tP3\nP3\tpp\tP1\n"
+LGL = "# a\nb 1.5\nc 2\n# b\nc 4\n"
+LINKS = (
+    "<NUMBER OF NODES> 3\n<NUMBER OF LINKS> 3\n<END OF METADATA>\n\n~\tinit_node\tterm_node\tcapacity\tlength"
+    "\t;\n\t1\t2\t900\t3\t;\n\t2\t3\t400\t5\t;\n\t3\t1\t250\t2\t;\n"
+)
+TRIPS = (
+    "<NUMBER OF ZONES> 3\n<TOTAL OD FLOW> 21.0\n<END OF METADATA>\n\nOrigin 1\n 1 : 0.0; 2 : 1.0; 3 : 2.0;\n"
+    "Origin 2\n 1 : 3.0; 2 : 0.0; 3 : 4.0;\nOrigin 3\n 1 : 5.0; 2 : 6.0; 3 : 0.0;\n"
+)
+DIMACS = "c a small road map\np sp 3 3\na 1 2 7\na 2 3 4\na 3 1 9\n"
+METIS = "4 4 1\n2 5 3 2 4 1\n1 5 3 7\n1 2 2 7\n1 1\n"
+INFOMAP = '*Vertices\n1 "ant"\n2 "fig"\n3 "palm"\n*Bipartite 2\n1 2 4\n1 3 6\n'
+
+# These are binary, or cannot hold every network or every label.
+OTHERS = [npy, npy_edges, npz, sparse_npz, mat, packed_mat, parquet, two_tables, multiline, adjlist]
+OTHERS += map(fixed, (SIF, LGL, LINKS, TRIPS, DIMACS, METIS, INFOMAP))
 ALL = [gephi, labelled_matrix, xlsx, graphml, gexf, gml, pajek, paj, dl_matrix, dl_edges, matrix_market]
+ALL += [node_link, adjacency_json, cytoscape]

@@ -1,30 +1,16 @@
 """Reading networks from files: the right network, or a message naming the option that settles a doubt."""
 
 import os
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ...base.errors import InputError
 from ..core import NetworkCore
 from ..direction import settle
 from ..network import WeightedNetwork
-from . import excel, gml, markup, matrix_market, pajek, tables, ucinet
-from .encoding import as_utf8
-from .packing import is_workbook, unpack
-from .records import Edges, Options
-
-_COMMENTS = rb"(?:\s*+[%#][^\r\n]*+)*+\s*+"
-_FORMATS: list[tuple[bytes, Callable[[bytes, Options], Edges]]] = [
-    (rb"\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html)\b)", markup.read),
-    (rb"\s*%%?MatrixMarket\b", matrix_market.read),
-    (_COMMENTS + rb"\*(?:vertices|network|arcs|edges|partition|description)\b", pajek.read),
-    (
-        _COMMENTS + rb"dl[\s,]+(?:n[rcm]?(?:\s*=\s*|\s+)\d+\b(?s:.*)\bdata\s*:|(?:n[rcm]?|format)\s*=)",
-        ucinet.read,
-    ),
-    (_COMMENTS + rb'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+' + _COMMENTS + rb"){0,9}graph\s*\[", gml.read),
-]
+from . import formats
+from .packing import unpack
+from .records import Options
 
 
 def read_network(
@@ -43,10 +29,12 @@ def read_network(
 ) -> WeightedNetwork:
     """Read a network from a file, whose format is told by its content.
 
-    The formats are edge lists and matrices (delimited text or xlsx), GraphML, GML, GEXF, Pajek, UCINET DL
-    and Matrix Market, also when compressed. Labels are always text. Duplicate rows are summed, self-loops
-    are kept, and each decision is listed in the network's `notes`. The options are needed only where the
-    file leaves a doubt, and the error message then names them.
+    The formats are edge lists, matrices and adjacency lists (delimited text, xlsx or Parquet), GraphML,
+    GML, GEXF, node-link and Cytoscape JSON, Pajek, UCINET DL, Matrix Market, NumPy, SciPy and MATLAB
+    arrays, SIF, LGL, TNTP, DIMACS and METIS, also when compressed. Nothing is ever unpickled.
+    Labels are always text. Duplicate rows are summed, self-loops are kept, and each decision is listed in
+    the network's `notes`. The options are needed only where the file leaves a doubt, and the error message
+    then names them.
 
     Args:
         path: The file.
@@ -57,15 +45,17 @@ def read_network(
             no pair, or every pair with equal weights, is listed in both directions. Making a directed file
             undirected sums the two directions.
         transpose: Reverse every arc, for a matrix whose rows are destinations.
-        layout: "edges" or "matrix", for a table that could be either.
+        layout: "edges", "matrix", "adjacency" (a vertex and its neighbours in each row), "sif" or "metis",
+            for a file whose content does not prove which it is.
         header: Whether an edge list's first row names its columns.
         delimiter: One character, or " " for any run of spaces and tabs.
         decimal: The decimal mark, "." or ",". The other one then separates thousands.
         encoding: The text's encoding, such as "cp1250". By default UTF-8, UTF-16 or Windows-1252.
-        part: Which file of an archive, sheet of a workbook, or network of several: by name or position.
+        part: Which file of an archive, sheet of a workbook, array, slice or network of several: by name or
+            position.
     """
     options = Options(columns, weight, layout, header, delimiter, decimal, encoding, part)
-    edges = _parse(unpack(path, options), options)
+    edges = formats.read(unpack(path, options), options)
     if options.part not in (None, 0, "0"):
         raise InputError(f"The file has no part {options.part!r}. Correct the name, or leave part out.")
     if transpose:
@@ -78,19 +68,3 @@ def read_network(
     notes = (f"Read as {edges.format}.", *options.notes, *found.notes)
     core = NetworkCore(found.arcs, tuple(edges.labels), found.directed, edges.coordinates, origin=origin)
     return WeightedNetwork(core, notes)
-
-
-def _parse(content: bytes, options: Options) -> Edges:
-    if is_workbook(content):
-        return excel.read(content, options)
-    text = as_utf8(content, options)
-    for pattern, read in _FORMATS:
-        if re.match(pattern, text[:200_000], re.IGNORECASE):
-            options.require_no_table_options()
-            return read(text, options)
-    if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|(strict\s+)?(di)?graph\b[^\n{]*\{)', text[:1_000]):
-        raise InputError(
-            "JSON and DOT files are not read. Load it with NetworkX and use WeightedNetwork.from_networkx, "
-            "or save it as CSV or GraphML."
-        )
-    return tables.read_text(text, options)

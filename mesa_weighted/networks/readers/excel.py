@@ -9,11 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...base.errors import InputError
-from . import scanner, tables
+from . import scanner, tables, vertex_table
 from .cells import Cells
-from .records import Edges, Options
-
-_MOST_CELLS = 100_000_000
+from .records import MOST_CELLS, Edges, Options
 
 
 def read(content: bytes, options: Options) -> Edges:
@@ -30,28 +28,35 @@ def read(content: bytes, options: Options) -> Edges:
             for sheet in sheets:
                 sheet.reset_dimensions()  # Some programs write wrong ones.
             likely = [i for i, sheet in enumerate(sheets) if _holds_a_table(sheet)]
-            text = io.StringIO()
-            chosen = sheets[options.choose_part("sheet", [sheet.title for sheet in sheets], likely)]
-            rows = list(_rows(chosen))
-            width = max(map(len, rows), default=0)
-            if width * len(rows) > _MOST_CELLS:
-                raise InputError(
-                    f"The sheet spans more than {_MOST_CELLS:,} cells. Remove stray cells, or save it as CSV."
-                )
-            csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
+            titles, vertices = [sheet.title for sheet in sheets], None
+            if pair := vertex_table.find_pair(titles, likely, options):
+                likely = [pair[0]]
+                vertices = vertex_table.VertexTable(titles[pair[1]], _csv(sheets[pair[1]]), titles[pair[0]])
+            text = _csv(sheets[options.choose_part("sheet", titles, likely)])
     except InputError:
         raise
     except Exception as error:  # openpyxl raises all sorts on a damaged file.
         raise InputError(f"The workbook cannot be read ({error!r}). Save it again, or as CSV.") from None
-    # Leading empty columns are a margin, and a cell such as #tag is a label: a sheet has no comments.
-    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
-    cells = Cells(
-        re.sub(rb"(?m)^,{%d}" % margin, b"", text.getvalue().encode()), ",", scanner.SPACED_COMMENTS
-    )
+    cells = Cells(text, ",", scanner.SPACED_COMMENTS)  # A cell such as #tag is a label, and no comment.
     cells.unit = "Row"
     edges = tables.read_cells(cells, options)
     edges.format += " in an xlsx workbook"
-    return edges
+    return vertex_table.join(edges, vertices, options) if vertices else edges
+
+
+def _csv(sheet: Any) -> bytes:
+    rows, text = list(_rows(sheet)), io.StringIO()
+    width = max(map(len, rows), default=0)
+    if width * len(rows) > MOST_CELLS:
+        raise InputError(
+            f"The sheet spans more than {MOST_CELLS:,} cells. Remove stray cells, or save it as CSV."
+        )
+    # Leading empty columns are a margin.
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
+    csv.writer(text, lineterminator="\n").writerows(
+        (row + [""] * (width - len(row)))[margin:] for row in rows
+    )
+    return text.getvalue().encode()
 
 
 def _holds_a_table(sheet: Any) -> bool:

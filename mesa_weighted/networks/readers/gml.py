@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...base.errors import InputError
-from .attributed import Attributed
+from .attributed import NUMBER, TEXT, Attributed
 from .records import DEEPEST, Edges, Options, shown
 
 _TOKEN = re.compile(r'(\s*+(?:#[^\n]*+\s*+)*+)("[^"]*"|[\[\]]|[^\s\[\]"]+|"|\Z)')
@@ -48,6 +48,8 @@ def read(text: bytes, options: Options) -> Edges:
         elif records:
             name = key.lower() if key.lower() in ("id", "source", "target", "directed") else key
             records[-1][0][name] = html.unescape(value[1:-1]) if value[0] == '"' else value
+            if path == ["graph", "edge"]:
+                graphs[-1].types[name].add(TEXT if value[0] == '"' else NUMBER)
     if path:
         raise InputError(
             f"Line {records[-1][1]:,}: this {shown(path[-1])} is never closed. The file may be cut off."

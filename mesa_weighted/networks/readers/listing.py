@@ -1,4 +1,4 @@
-"""Edges between numbered vertices, gathered line by line, as Pajek and UCINET list them."""
+"""Edges between numbered vertices, gathered line by line, as Pajek, UCINET and others list them."""
 
 from array import array
 from collections.abc import Sequence
@@ -7,12 +7,13 @@ import numpy as np
 
 from ...base.errors import InputError
 from .numbers import weights_from
-from .records import Edges, Options, shown
+from .records import Edges, Options, is_whole, shown
 
 
 class Listing:
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, ids: Sequence[str] = ()) -> None:
+        """`ids` are for a file that does not number its vertices from 1 to `size`."""
+        self.size, self._ids = size, {id_: vertex for vertex, id_ in enumerate(ids)}
         self._ends, self._lines = array("i"), array("i")
         self._weights: list[str] = []
 
@@ -21,7 +22,13 @@ class Listing:
 
     def vertex(self, text: str, line: int) -> int:
         """The position of a vertex that the file counts from 1."""
-        if not (text.isascii() and text.isdecimal() and len(text) < 12 and 1 <= int(text) <= self.size):
+        if self._ids:
+            if text not in self._ids:
+                raise InputError(
+                    f"Line {line:,}: {shown(text)} is no vertex number of this file. Correct it."
+                )
+            return self._ids[text]
+        if not (is_whole(text) and 1 <= int(text) <= self.size):
             raise InputError(
                 f"Line {line:,}: {shown(text)} is no vertex number from 1 to {self.size:,}. Correct it."
             )

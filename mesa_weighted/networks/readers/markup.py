@@ -8,10 +8,12 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 from ...base.errors import InputError
-from .attributed import Attributed
+from .attributed import BOOLEAN, NUMBER, TEXT, Attributed
 from .records import DEEPEST, Edges, Options, shown
 
 _TRUE = ("true", "1", "directed")
+_NUMBERS = ("int", "integer", "long", "short", "byte", "float", "double", "bigdecimal", "biginteger")
+_TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 
 def read(text: bytes, options: Options) -> Edges:
@@ -24,6 +26,7 @@ def read(text: bytes, options: Options) -> Edges:
         raise InputError("The network is empty: the file has no <graph>. Check that it is the right file.")
     chosen = reader.graphs[options.choose_part("graph", reader.graph_names)]
     chosen.defaults = reader.defaults
+    chosen.types.update(reader.types)
     return chosen.finish(options)
 
 
@@ -38,6 +41,7 @@ class _Reader:
         self.graphs: list[Attributed] = []
         self.graph_names: list[str] = []
         self.defaults: dict[str, str] = {}
+        self.types: dict[str, set[str]] = {}
         self._format = ""
         self._keys: dict[tuple[str, str | None], str] = {}  # (node or edge, id) to the attribute's name.
         self._open: list[tuple[str, dict[str, str], int]] = []
@@ -87,6 +91,11 @@ class _Reader:
                 self._keys[owner, fields.get("id")] = (
                     fields.get("attr.name") or fields.get("title") or fields.get("id", "")
                 )
+            declared = fields.get("attr.type", fields.get("type", "")).lower()
+            if declared and kind in ("edge", "all"):
+                self.types.setdefault(self._keys["edge", fields.get("id")], set()).add(
+                    NUMBER if declared in _NUMBERS else BOOLEAN if declared == "boolean" else TEXT
+                )
         elif tag == "hyperedge":
             self._fail("hyperedges join more than two vertices. Replace them by edges.")
         elif tag in ("position", "Geometry") and self._items:
@@ -98,12 +107,8 @@ class _Reader:
         if self._items:
             owner, attributes = self._items[-1]
             name = self._keys.get((owner, key), key or "")
-            if (
-                owner == "edge"
-                and attributes.get(name, value) != value
-                and self._open[-1][1].keys() & {"start", "timestamp"}
-            ):
-                self._fail(f"the edge's {shown(name)} changes in time. Export a static network.")
+            if owner == "edge" and attributes.get(name, value) != value and self._open[-1][1].keys() & _TIMES:
+                self.graphs[-1].timed.setdefault(name, self.parser.CurrentLineNumber)
             attributes[name] = value
 
     def _end(self, tag: str) -> None:

@@ -1,4 +1,4 @@
-"""Pajek .net files, and the networks in a .paj project. An edge without a weight counts 1."""
+"""Pajek .net files, Infomap's too, and the networks in a .paj project. An edge without a weight counts 1."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,10 +8,11 @@ import numpy as np
 from ...base.errors import InputError
 from ..convert import coordinates
 from .listing import Listing
-from .records import Edges, Options, declared_size, distinct_labels, shown
+from .records import Edges, Options, declared_size, distinct_labels, is_whole, shown
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
-_LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
+_INFOMAP = ("links", "bipartite")  # They say nothing of direction.
+_LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix", *_INFOMAP)
 _LOOKS = {
     "w",
     "c",
@@ -53,9 +54,12 @@ def read(text: bytes, options: Options) -> Edges:
     _, head, *links = networks[
         options.choose_part("network", [" ".join(found[0].words) for found in networks])
     ]
-    size = declared_size([*head.words, ""][0], len(text), f"Line {head.line:,}")
-    listing, arrows = Listing(size), []
-    ids = [str(number) for number in range(1, size + 1)]
+    if ids := _own_ids(head, links):
+        size, listing = len(ids), Listing(len(ids), ids)
+    else:
+        size = declared_size([*head.words, ""][0], len(text), f"Line {head.line:,}")
+        listing, ids = Listing(size), [str(number) for number in range(1, size + 1)]
+    arrows = []
     labels, places = list(ids), {}
     for line, row in head.rows:
         number, *rest = _words(row)
@@ -64,8 +68,9 @@ def read(text: bytes, options: Options) -> Edges:
     for section in links:
         before = len(listing)
         _read_links(section, listing, head.words[1:2])
-        arrows += [not section.kind.startswith("edges")] * (len(listing) - before)
-    if len(relations := {section.words[0] for section in links if section.rows and section.words}) > 1:
+        arrows += [section.kind.startswith(("arcs", "matrix"))] * (len(listing) - before)
+    titled = [section for section in links if section.rows and section.words and section.kind not in _INFOMAP]
+    if len(relations := {section.words[0] for section in titled}) > 1:
         options.notes.append(f"Added up the {len(relations)} relations in the file.")
     edges = listing.edges("Pajek", distinct_labels(labels, ids, options), options)
     edges.coordinates = (
@@ -73,7 +78,20 @@ def read(text: bytes, options: Options) -> Edges:
     )
     if all(section.kind == "matrix" for section in links):
         return edges if head.words[1:] else edges.as_matrix()
+    if all(section.kind in _INFOMAP for section in links if section.rows):
+        return edges
     return edges.declare(np.array(arrows, dtype=bool), options)
+
+
+def _own_ids(head: _Section, links: list[_Section]) -> list[str]:
+    """Infomap needs no count of the vertices, and lets their numbers start at 0 or have gaps."""
+    listed = [row.split()[0] for _, row in head.rows]
+    if not head.words:
+        pairs = [section for section in links if section.kind in ("arcs", "edges", *_INFOMAP)]
+        listed += [word for section in pairs for _, row in section.rows for word in row.split()[:2]]
+    elif head.words != [str(len(set(listed)))] or "0" not in listed:
+        return []
+    return sorted(filter(is_whole, dict.fromkeys(listed)), key=int)
 
 
 def _words(row: str) -> list[str]:
@@ -100,6 +118,8 @@ def _networks(text: str) -> list[list[_Section]]:
             title, inside = section, True
         elif section.kind == "vertices" and inside:
             networks.append([title, section])
+        elif section.kind in _INFOMAP and not networks:
+            networks.append([title, _Section("vertices", [], line), section])
         elif section.kind in _LINKS and inside and networks:
             networks[-1].append(section)
         elif section.kind in ("partition", "vector", "permutation", "cluster", "hierarchy"):

@@ -42,7 +42,10 @@ class Options:
                 raise InputError("columns and weight both name the weight. Give it once.")
         if self.weight is True:
             raise InputError("weight takes a column's name or position, or False for none.")
-        for name, allowed in (("layout", ("edges", "matrix")), ("decimal", (".", ","))):
+        for name, allowed in (
+            ("layout", ("edges", "matrix", "adjacency", "sif", "metis")),
+            ("decimal", (".", ",")),
+        ):
             if getattr(self, name) is not None:
                 one_of(name, getattr(self, name), allowed)
         if self.delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(self.delimiter)):
@@ -149,3 +152,11 @@ def distinct_labels(names: Sequence[str], ids: Sequence[str], options: Options) 
     labels = [name if counts[name] == 1 else f"{name} ({id_})" for name, id_ in zip(names, ids)]
     options.notes.append("Some vertices share a label, so their ids were added in brackets.")
     return labels if len(set(labels)) == len(labels) else list(ids)
+
+
+def is_whole(text: str) -> bool:
+    """Whether a field is a count or a vertex number of a sane length."""
+    return text.isascii() and text.isdecimal() and len(text) < 12
+
+
+MOST_CELLS = 100_000_000  # Of a sheet or a Parquet table.

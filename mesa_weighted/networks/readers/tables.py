@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...base.errors import InputError
 from . import edge_list, matrix, scanner
 from .cells import NAMES, Cells, find_delimiter
-from .records import Edges, Options, option
+from .records import Edges, Options
 
 _NETWORKX_WEIGHT = re.compile(rb"\{'weight': (?:np\.\w+\()?([^,()}\n]*)\)?\}$|\{\}$", re.MULTILINE)
 
@@ -14,11 +14,6 @@ _NETWORKX_WEIGHT = re.compile(rb"\{'weight': (?:np\.\w+\()?([^,()}\n]*)\)?\}$|\{
 def read_text(text: bytes, options: Options) -> Edges:
     if hint := re.match(rb'"?sep=([\t -~])"?(?=\n)', text):  # Excel's way to name the delimiter.
         text, options = text[hint.end() :], replace(options, delimiter=options.delimiter or hint[1].decode())
-    if options.layout is None and _lists_neighbours(text[:100_000]):
-        raise InputError(
-            "The file lists each vertex's neighbours below it, as LGL and multi-line adjacency lists do. "
-            f"Save it as CSV or GraphML; or, if each line is an edge, pass {option('layout', 'edges')}."
-        )
     if _NETWORKX_WEIGHT.search(text[:2_000]):  # As networkx.write_edgelist leaves them.
         text = _NETWORKX_WEIGHT.sub(rb"\1", text)
     cells = _cut(text, options, scanner.ALL_COMMENTS)
@@ -34,14 +29,6 @@ def read_text(text: bytes, options: Options) -> Edges:
     edges = read_cells(cells, options)
     edges.format += f" separated by {NAMES.get(cells.delimiter, repr(cells.delimiter))}"
     return edges
-
-
-def _lists_neighbours(text: bytes) -> bool:
-    """NetworkX has "neighbour {...}" below "vertex degree", and LGL "neighbour weight" below "# vertex"."""
-    lgl = rb"(?:# \S+\n(?:[^#\s,;]+(?: [-+.\deE]+)?\n)++){2,}+"
-    return bool(
-        re.search(rb"(?m)^\S+ \d+\n\S+ \{['}]", text) or re.fullmatch(lgl + rb"(?:# \S+\n)*+.*", text)
-    )
 
 
 def _cut(text: bytes, options: Options, comments: int) -> Cells:

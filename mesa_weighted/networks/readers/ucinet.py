@@ -8,8 +8,12 @@ from .listing import Listing
 from .records import Edges, Options, declared_size, distinct_labels, shown
 
 _WORD = re.compile(r'"([^"]*)"|([^\s,]+)')
+_EMBEDDED = r"\blabels\s*(?:[=:]|are\b)?\s*embedded\b"
+_VALUE = r"\d+|fm|[ul]h|[en]l\d\w?|\w+matrix|\w+half|\w+list\w*|absent"  # These need no equals sign.
 _LIST = re.compile(
-    r"\b(?:(row|col|column|matrix|level)\s+)?labels\s*:|\blabels\s*=?\s*embedded\s*:?|\bformat\s*=", re.I
+    rf"{_EMBEDDED}\s*:?|\b(?:(row|col|column|matrix|level)\s+)?labels\s*:"
+    rf"|\b(?:format|diagonal)(?:\s*=|[\s:]+(?:{_VALUE})\b)",
+    re.I,
 )
 _LAYOUTS = {"fm": "fullmatrix", "uh": "upperhalf", "lh": "lowerhalf", "el1": "edgelist1", "nl1": "nodelist1"}
 Row = tuple[int, list[str]]
@@ -17,14 +21,14 @@ Row = tuple[int, list[str]]
 
 def read(content: bytes, options: Options) -> Edges:
     text = content.decode()
-    if not (start := re.search(r"\bdata\s*:", text, re.I)):
+    if not (start := re.search(r"(?m)\bdata\s*:|^data[ \t]*$", text, re.I)):
         raise InputError("The DL file has no line 'data:'. Add one above the edges.")
     head = text[: start.start()]
 
     def setting(name: str, default: str = "") -> str:
-        found = re.search(
-            rf"\b{name}\s*=\s*(\w+)|\b{name}\s+(\d+|\w+matrix|\w+half|\w+list1?|absent)\b", head, re.I
-        )
+        found = re.search(rf"\b{name}\s*=\s*(\w+)|\b{name}[\s:,]+({_VALUE})\b", head, re.I)
+        if not found and name == "format":  # An unknown one must not pass for a full matrix.
+            found = re.search(r"\bformat[\s:,]+(\w+)", re.split(r"(?i)labels\s*:", head)[0], re.I)
         return (found[1] or found[2]).lower() if found else default
 
     layout = setting("format", "fm")
@@ -51,16 +55,16 @@ def read(content: bytes, options: Options) -> Edges:
 
     lines = enumerate(text[start.end() :].split("\n"), text.count("\n", 0, start.end()) + 1)
     rows = [(line, words) for line, row in lines if (words := _words(row))]
-    reader = _Reader(size, names, embedded=bool(re.search(r"\blabels\s*=?\s*embedded", head, re.I)))
+    reader = _Reader(size, names, embedded=bool(re.search(_EMBEDDED, head, re.I)))
     if layout.endswith("list1"):
         reader.lists(rows, part, with_weights=layout == "edgelist1")
     else:
-        reader.matrices(rows, part, count, layout, diagonal=setting("diagonal") != "absent")
+        reader.matrices(rows, part, count, layout, diagonal=setting("diag(?:onal)?") != "absent")
     ids = [str(number) for number in range(1, size + 1)]
     edges = reader.listing.edges(
         "UCINET DL", distinct_labels(reader.names + ids[len(reader.names) :], ids, options), options
     )
-    return edges.as_matrix() if layout == "fullmatrix" else edges
+    return edges if layout.endswith("half") else edges.as_matrix()  # A list holds links from i to j.
 
 
 def _words(text: str) -> list[str]:
@@ -74,7 +78,7 @@ def _label_lists(head: str) -> dict[str, list[str]]:
             head[mark.end() : end]
         )
         for mark, end in zip(marks, [*(following.start() for following in marks[1:]), len(head)])
-        if re.search(r"labels\s*:", mark[0], re.I)
+        if re.search(r"labels\s*:$", mark[0], re.I)
     }
 
 

@@ -149,6 +149,7 @@ def test_any_format_in_any_packing_or_encoding(read, write):
     "write",
     [
         *writers.ALL,
+        *writers.OTHERS,
         lambda *network: gzip.compress(writers.gephi(*network).encode(), mtime=0),
         lambda labels, edges, directed: "% sym\n1 2 3\n2 3 4.5\n3 4 1\n1 4 2\n",
     ],
@@ -280,7 +281,7 @@ def test_several_networks_in_one_file_are_asked_about(read, content):
         ("%%MatrixMarket matrix coordinate real general\n900000000 900000000 1\n1 2 1", "the limit"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 1", "cut off"),
         ("%%MatrixMarket matrix coordinate real general\n3 4 1\n1 2 1", "square"),
-        ('{"nodes": [], "links": []}', "from_networkx"),
+        ('{"nodes": [], "links": []}', "no edges"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"a b 1")))), "more than 3 times"),
         (gzip.compress(b"a b 1\n" * 100)[:-9], "cannot be opened"),

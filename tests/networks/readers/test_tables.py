@@ -3,8 +3,6 @@
 import csv
 import io
 
-import igraph
-import networkx as nx
 import numpy as np
 import pytest
 import writers
@@ -260,14 +258,3 @@ def test_amounts_with_units_are_not_passed_over(read, amount):
         read(f"origin,destination,trade\na,b,{amount}\nb,c,{amount}\n")
     with pytest.raises(ValueError, match="'trade', 'km'"):
         read(f"origin,destination,trade,km\na,b,{amount},1\nb,c,{amount},2\n")
-
-
-@pytest.mark.parametrize("weighted", [True, False])
-def test_lists_of_neighbours_are_not_taken_for_edges(read, tmp_path, weighted):
-    graph = nx.karate_club_graph() if weighted else nx.cycle_graph(9)
-    nx.write_multiline_adjlist(graph, tmp_path / "multi")
-    igraph.Graph.from_networkx(graph).write_lgl(str(tmp_path / "lgl"), None, "weight" if weighted else None)
-    for name in ("multi", "lgl"):
-        with pytest.raises(ValueError, match="lists each vertex's neighbours"):
-            read((tmp_path / name).read_bytes())
-    assert read("# one\n1 2\n# two\n2 3\n", layout="edges").n_edges == 2
