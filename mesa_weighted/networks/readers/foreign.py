@@ -12,9 +12,13 @@ _KNOWN = [
         "a Python pickle, which could run any code when opened",
         f"If you trust it, load it with pickle.load, {_TO_GRAPHML}",
     ),
-    (rb"MATLAB 7\.3", "a MATLAB v7.3 file (HDF5)", "In MATLAB, load it and run save('network.mat', '-v7')"),
     (
-        rb"(?s)[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0[A-Za-z]\w*\0",
+        rb"(?s)MATLAB .{505}\x89HDF|MATLAB 7\.3",
+        "a MATLAB v7.3 file (HDF5)",
+        "In MATLAB, load it and run save('network.mat', '-v7')",
+    ),
+    (
+        rb"(?s)(?:[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0.)[A-Za-z]\w*\0",
         "a MATLAB v4 file",
         "Load it with scipy.io.loadmat, and save it with scipy.io.savemat",
     ),

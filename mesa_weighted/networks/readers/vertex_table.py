@@ -51,7 +51,7 @@ def join(edges: Edges, table: VertexTable, options: Options) -> Edges:
     vertices = {id_: vertex for vertex, id_ in enumerate(ids)}
     moved = np.array([vertices[label] for label in edges.labels], dtype=np.int32)
     options.notes.append(
-        f"Took the vertices from {shown(table.name)}; {len(ids) - len(moved):,} have no edge."
+        f"Took the vertices from {shown(table.name)}, {len(ids) - len(moved):,} of them isolated."
     )
     edges.labels, edges.sources, edges.targets = ids, moved[edges.sources], moved[edges.targets]
     named = dict(zip(header, columns))
