@@ -1,8 +1,7 @@
 """Reading networks from files: the right network, or a message naming the option that settles a doubt."""
 
 import os
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,24 +9,11 @@ from ...base.errors import InputError
 from ..core import NetworkCore
 from ..direction import settle
 from ..network import WeightedNetwork
-from . import excel, gml, markup, matrix_market, pajek, tables, ucinet
-from .encoding import as_utf8
-from .packing import is_workbook, unpack
+from . import formats
+from .packing import unpack
 from .plausibility import review
 from .questions import Answer, asking
 from .records import Edges, Options
-
-_COMMENTS = rb"(?:\s*+[%#][^\r\n]*+)*+\s*+"
-_FORMATS: list[tuple[bytes, Callable[[bytes, Options], Edges]]] = [
-    (rb"\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html)\b)", markup.read),
-    (rb"\s*%%?MatrixMarket\b", matrix_market.read),
-    (_COMMENTS + rb"\*(?:vertices|network|arcs|edges|partition|description)\b", pajek.read),
-    (
-        _COMMENTS + rb"dl[\s,]+(?:n[rcm]?(?:\s*=\s*|\s+)\d+\b(?s:.*)\bdata\s*:|(?:n[rcm]?|format)\s*=)",
-        ucinet.read,
-    ),
-    (_COMMENTS + rb'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+' + _COMMENTS + rb"){0,9}graph\s*\[", gml.read),
-]
 
 
 def read_network(
@@ -47,10 +33,12 @@ def read_network(
 ) -> WeightedNetwork:
     """Read a network from a file, whose format is told by its content.
 
-    The formats are edge lists and matrices (delimited text or xlsx), GraphML, GML, GEXF, Pajek, UCINET DL
-    and Matrix Market, also when compressed. Labels are always text. Duplicate rows are summed, self-loops
-    are kept, and each decision is listed in the network's `notes`. The options are needed only where the
-    file leaves a doubt, and the error message then names them.
+    The formats are edge lists, matrices and adjacency lists (delimited text, xlsx or Parquet), GraphML,
+    GML, GEXF, node-link and Cytoscape JSON, Pajek, UCINET DL, Matrix Market, NumPy, SciPy and MATLAB
+    arrays, SIF, LGL, TNTP, DIMACS and METIS, also when compressed. Nothing is ever unpickled.
+    Labels are always text. Duplicate rows are summed, self-loops are kept, and each decision is listed in
+    the network's `notes`. The options are needed only where the file leaves a doubt, and the error message
+    then names them.
 
     Args:
         path: The file.
@@ -61,12 +49,14 @@ def read_network(
             no pair, or every pair with equal weights, is listed in both directions. Making a directed file
             undirected sums the two directions.
         transpose: Reverse every arc, for a matrix whose rows are destinations.
-        layout: "edges" or "matrix", for a table that could be either.
+        layout: "edges", "matrix", "adjacency" (a vertex and its neighbours in each row), "sif" or "metis",
+            for a file whose content does not prove which it is.
         header: Whether an edge list's first row names its columns.
         delimiter: One character, or " " for any run of spaces and tabs.
         decimal: The decimal mark, "." or ",". The other one then separates thousands.
         encoding: The text's encoding, such as "cp1250". By default UTF-8, UTF-16 or Windows-1252.
-        part: Which file of an archive, sheet of a workbook, or network of several: by name or position.
+        part: Which file of an archive, sheet of a workbook, array, slice or network of several: by name or
+            position.
         default_weight: The weight of an edge list's rows that have none.
     """
     given = Options(columns, weight, layout, header, delimiter, decimal, encoding, part, default_weight)
@@ -83,28 +73,12 @@ def read_network(
 
 def _attempt(path: str | os.PathLike[str], given: Options, assumed: Answer) -> tuple[Edges, Options]:
     options = replace(given, notes=[], **{name: x for name, x in assumed.items() if name != "directed"})
-    content = unpack(path, options)
-    edges = _parse(content, options)
+    file = unpack(path, options)
+    edges = formats.read(file, options)
     if options.part not in (None, 0, "0"):
         raise InputError(f"The file has no part {options.part!r}. Correct the name, or leave part out.")
     if not len(edges.weights):
         raise InputError("The network is empty: the file has no edges. Check that it is the right file.")
     if not assumed:
-        review(edges, len(content), options)
+        review(edges, len(file.content), options)
     return edges, options
-
-
-def _parse(content: bytes, options: Options) -> Edges:
-    if is_workbook(content):
-        return excel.read(content, options)
-    text = as_utf8(content, options)
-    for pattern, read in _FORMATS:
-        if re.match(pattern, text[:200_000], re.IGNORECASE):
-            options.require_no_table_options()
-            return read(text, options)
-    if re.match(rb'\s*(\{\s*"|\[\s*[\[{]|(strict\s+)?(di)?graph\b[^\n{]*\{)', text[:1_000]):
-        raise InputError(
-            "JSON and DOT files are not read. Load it with NetworkX and use WeightedNetwork.from_networkx, "
-            "or save it as CSV or GraphML."
-        )
-    return tables.read_text(text, options)

@@ -15,7 +15,7 @@ _GLANCE = 1_000  # Rows that show, in nearly every file, that all is well.
 def review(edges: Edges, size: int, options: Options) -> None:
     """Refuse what a table's guessed columns made absurd; warn of what the user or the format made so."""
     guessed = "source" in edges.columns and options.columns is None
-    is_text = guessed and "xlsx" not in edges.format
+    is_text = guessed and edges.format.endswith("edge list")
     if oddity := _oddity(edges, size / (_TABLE_BYTES if is_text else _OTHER_BYTES)):
         if guessed:
             raise InputError(
