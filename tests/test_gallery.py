@@ -83,12 +83,11 @@ def test_voter_exit_probability_and_consensus_time_when_annealed():
     net = mw.ucm(400, theta=0.3, rng=1)
     pi = stationary(np.tile(net.degrees**1.3 / np.sum(net.degrees**1.3), (400, 1)))
     hubs = np.argsort(-net.degrees)[:150].tolist()
-    runs = []
-    for seed in range(7_000):
-        model = mw.ReactionModel(
-            rules=VOTER, initial={"A": hubs, "B": "rest"}, network=net, scheduler="annealed", dt=1e5, rng=seed
-        )
-        runs.append((finished(model).absorbed_at, model.datacollector.model_vars["density_A"][-1]))
+    start = {"A": hubs, "B": "rest"}
+    model = mw.ReactionModel(
+        rules=VOTER, initial=start, network=net, scheduler="annealed", theories=(), rng=0
+    )
+    runs = mw.ensemble(model, 7_000).final[["t", "density_A"]].to_numpy()
     omega = pi[hubs].sum()
     assert_mean(runs, [-(omega * np.log(omega) + (1 - omega) * np.log(1 - omega)) / (pi @ pi), omega])
 

@@ -33,6 +33,7 @@ from .verdicts import (
 )
 
 Columns = dict[str, np.ndarray]
+_NEAR = 3  # Tolerances within which a user's prediction may be meant for the mean of all runs.
 
 
 def check_time_series(experiment: Experiment, findings: Findings, until: float | None) -> None:
@@ -67,7 +68,10 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
             rows = _rows(*measured, source := experiment.source(name, times), curve)
             if source == OWN and (runs := sample.everything):  # It may be meant for the mean of all runs.
                 others = _rows(experiment, runs, observable, measured[3], runs.batch.t < 0, OWN, curve)
-                if _failures(others) < _failures(rows):
+                if (
+                    _failures(others) < _failures(rows)
+                    and theories.miss(others[-1]) < _NEAR * experiment.tolerance
+                ):
                     rows = others
                     findings.notes.append(f"The model's own {name} is held against the mean of all runs.")
             findings.rows += rows

@@ -93,7 +93,7 @@ def best(ranking: list[list[Row]]) -> str:
             verb = "holds" if DEVIATES in verdicts else "is confirmed"
             return f"No prediction {verb} for the quenched network; the nearest is {with_error(ranking[0])}."
         return f"The best prediction for the quenched network is {with_error(ranking[0])}."
-    runner_up = f"; the nearest approximation is {with_error(ranking[1])}" if ranking[1:] else ""
+    runner_up = f"; of the approximations, {with_error(ranking[1])}" if ranking[1:] else ""
     return f"The best prediction for the quenched network is the exact solution{runner_up}."
 
 

@@ -17,7 +17,7 @@ from ..theory.branching import Branching, branching
 from ..theory.initial import Initial
 from ..theory.qmf import VertexPath
 from ..theory.thresholds import spreading_rules, threshold
-from ..theory.trajectory import COARSE, Trajectory, trajectory
+from ..theory.trajectory import Trajectory, column_tolerance, trajectory
 
 _ON_SCALE = 0.05, 50  # Multiples of the threshold beyond which a rate was probably not meant.
 
@@ -49,7 +49,12 @@ class ReactionSystem(System):
         def find() -> Trajectory:
             classes = propagator(self.network, self.correlations)
             return trajectory(
-                self.network, classes, self.table, self.activity, self.initial.expected(classes), COARSE
+                self.network,
+                classes,
+                self.table,
+                self.activity,
+                self.initial.expected(classes),
+                column_tolerance(len(classes.sizes)),
             )
 
         return self.cached("trajectory", find)

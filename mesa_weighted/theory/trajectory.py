@@ -23,8 +23,9 @@ from . import rosenbrock
 from .mean_field import MeanField
 from .troughs import Logarithms
 
-COARSE, FINE = 8e-6, 1e-10  # The error of one step: for a model's columns, and for the public functions.
+COARSE, FINE = 8e-6, 1e-10  # The error of one step: the most for a model's columns, and for public functions.
 _EVALUATIONS = 100_000  # Spent on the search for a stationary state before it is given up.
+_MANY_CLASSES = 200
 _SWINGS = 2.5  # How far a density may travel up and down before the coarse steps' errors add up.
 _STEPS = 24  # At a time.
 _DORMANT = 1e-25
@@ -194,6 +195,11 @@ class Trajectory:
         self._fading = (last < _NOISE) | ((last < _RARE) & (last < 0.9 * self._before))
         still = moves[~self._fading].max() <= max(min(moves[self._fading].sum(), _RARE), _STILL)
         return still and not self._grows(self._below(_RARE, last)[0], last, duration)
+
+
+def column_tolerance(classes: int) -> float:
+    """With few classes a step costs next to nothing, so the steps can be finer."""
+    return max(COARSE * min(classes / _MANY_CLASSES, 1) ** 2, 100 * FINE)
 
 
 def trajectory(

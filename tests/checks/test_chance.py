@@ -53,8 +53,9 @@ def test_from_one_seed_hmf_holds_on_the_annealed_network_over_many_seeds(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_wrong_prediction_from_one_seed_deviates(name):
+    """It fits neither the runs that take off nor the mean of all."""
     wrong = model(name, rng=1)
-    wrong.predict = model(name, rules=MODELS[name][0] | {next(iter(MODELS[name][0])): 0.3}).predict
+    wrong.predict = model(name, rules=MODELS[name][0] | {next(iter(MODELS[name][0])): 0.2}).predict
     assert (
         rows(mw.check(wrong, schedulers="annealed", budget=4e8)).loc[f"density_{MODELS[name][1]}", "verdict"]
         == "deviates"

@@ -257,7 +257,7 @@ def test_a_run_that_its_own_code_stops_is_compared_at_the_time_it_stopped(series
 def test_a_run_that_dies_within_a_step_is_compared_at_the_time_of_the_others():
     summary = mw.summarize(sweep({"lam": 0, "n": 30, "dt": 4}, replicates=20, series=True))
     assert 0 < summary["ended"][1] < 20
-    np.testing.assert_allclose(summary["density_hmf"], np.exp(-summary["t"]), rtol=1e-5)
+    np.testing.assert_allclose(summary["density_hmf"], np.exp(-summary["t"]), rtol=1e-6)
 
 
 def test_functions_are_values_too():
