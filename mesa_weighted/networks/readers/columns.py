@@ -10,6 +10,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.text import capital
 from . import names
 from .cells import Cells
 from .evidence import MANY, Column, profile, repetition
@@ -103,7 +104,7 @@ class _Table:
         clear = [one for one in sharing if _is_text(one)]
         if len(clear) != 1 or self.rows < MANY / 2 or clear[0][0].overlap(clear[0][1]) < 2 * _SHARED:
             self._ask_ends("The header does not say which columns are source and target.", *sharing[:1])
-        return clear[0]
+        return self._unless_outdone(clear[0], sharing)
 
     def placed_ends(self, konect: bool) -> Pair:
         free = self.free if len(self.free) > 1 else self.all[:2]
@@ -146,12 +147,13 @@ class _Table:
                 or any(end.runs_like_a_clock((a, b)) for end in left_out)
             )
             by_chance = self.rows >= _LONG and loops > 2 and a.overlap(b) >= max(overlap, 2 * _SHARED)
-            if by_chance or (
-                plain and 3 * overlap < a.overlap(b) and (_is_text((a, b)) or not _is_text(ends))
+            if (
+                by_chance
+                or (self.rows >= MANY and not {a, b} & {*ends} and _are_classes(ends, (a, b)))
+                or (plain and 3 * overlap < a.overlap(b) and (_is_text((a, b)) or not _is_text(ends)))
             ):
                 self._ask_ends(
-                    f"{_listed((a, b)).capitalize()} share their labels as a source and a target do, and "
-                    f"{_listed(ends)} do not.",
+                    f"{capital(_listed((a, b)))} look more like source and target than {_listed(ends)} do.",
                     (a, b),
                     ends,
                 )
@@ -344,14 +346,20 @@ def _outdoes(rival: Pair, named: Pair, known: bool) -> bool:
     labels, theirs = (len(a.labels | b.labels) for a, b in (named, rival))
     if not all(end.could_be_labels and not end.is_year for end in named) or labels == 1:
         return _is_text(rival) or not known
+    vague = not (known or names.names_a_vertex(named[0].name))
+    # Times and measurements hardly ever come twice.
+    scattered = not _is_text(named) and named[0].overlap(named[1]) < _SHARED <= rival[0].overlap(rival[1]) / 2
+    if vague and (scattered or _are_classes(named, rival)):
+        return True
     if not named[0].labels & named[1].labels:
         return theirs >= labels / 2 and (_is_text(rival) or not (known or _is_text(named)))
-    return (
-        not known
-        and not names.names_a_vertex(named[0].name)
-        and _is_text(rival)
-        and (theirs > labels or (theirs == labels and not _is_text(named)))
-    )
+    return vague and _is_text(rival) and (theirs > labels or (theirs == labels and not _is_text(named)))
+
+
+def _are_classes(pair: Pair, ends: Pair) -> bool:
+    """Whether the pair may tell the kind of each end, such as a pupil's class: it has far fewer labels."""
+    few, many = (len(a.labels | b.labels) for a, b in (pair, ends))
+    return many > 2 * few and ends[0].overlap(ends[1]) >= 2 * _SHARED
 
 
 def _is_text(columns: Pair | list[Column]) -> bool:

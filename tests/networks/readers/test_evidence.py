@@ -167,12 +167,14 @@ def test_no_wrong_network_from_columns_in_any_order(saved, seed):
     ends = rng.permuted(rng.permutation(pairs)[: 3 * size], axis=1)
     count = len(ends)
     labels = np.array([f"town{i}" if seed % 2 else str(3 * i + 1) for i in range(size)])
-    people = rng.integers(10_000, 900_000, size)
+    people, classes = rng.integers(10_000, 900_000, size), np.resize(["1A", "2B"], size)
     source, target = [("home", "work"), ("P", "Q"), ("from", "to")][seed % 3]
     table = {source: labels[ends[:, 0]], target: labels[ends[:, 1]], "trips": rng.geometric(0.004, count)}
     nuisances = [
         {"start_time": (start := np.sort(rng.integers(1.6e9, 1.7e9, count))), "end_time": start + 60},
         {"pop1": people[ends[:, 0]], "pop2": people[ends[:, 1]]},
+        {"start": (second := rng.integers(0, 5_000, count)), "end": second + rng.integers(1, 60, count)},
+        {"c1": classes[ends[:, 0]], "c2": classes[ends[:, 1]]},
         {"x1": rng.random(count), "x2": rng.random(count)},
         {"wave": rng.integers(1990, 2020, count)},
         {"no": np.arange(count)},
