@@ -136,28 +136,25 @@ class _Table:
 
     def _unless_outdone(self, ends: Pair, sharing: list[Pair]) -> Pair:
         """Ends that only their place or their kind proposes: "time i j" looks like "source target weight"."""
-        overlap, loops = ends[0].overlap(ends[1]), ends[0].loops(ends[1])
-        for a, b in sharing:
-            if (a, b) == ends or a.loops(b) or names.is_weight(a.name) or names.is_weight(b.name):
-                continue
-            left_out = [end for end in ends if end not in (a, b)]
-            plain = (
-                self.rows >= MANY
-                or _is_text((a, b))
-                or any(end.runs_like_a_clock((a, b)) for end in left_out)
+        for rival in sharing:
+            a, b = rival
+            possible = rival != ends and not (
+                a.loops(b) or names.is_weight(a.name) or names.is_weight(b.name)
             )
-            by_chance = self.rows >= _LONG and loops > 2 and a.overlap(b) >= max(overlap, 2 * _SHARED)
-            if (
-                by_chance
-                or (self.rows >= MANY and not {a, b} & {*ends} and _are_classes(ends, (a, b)))
-                or (plain and 3 * overlap < a.overlap(b) and (_is_text((a, b)) or not _is_text(ends)))
-            ):
-                self._ask_ends(
-                    f"{capital(_listed((a, b)))} look more like source and target than {_listed(ends)} do.",
-                    (a, b),
-                    ends,
-                )
+            if possible and self._is_better(rival, ends):
+                cause = f"{capital(_listed(rival))} look more like source and target than {_listed(ends)} do."
+                self._ask_ends(cause, rival, ends)
         return ends
+
+    def _is_better(self, rival: Pair, ends: Pair) -> bool:
+        ours, theirs = ends[0].overlap(ends[1]), rival[0].overlap(rival[1])
+        left_out = [end for end in ends if end not in rival]
+        if self.rows >= _LONG and ends[0].loops(ends[1]) > 2 and theirs >= max(ours, 2 * _SHARED):
+            return True  # The ends are equal now and then, as by chance, and the rivals never.
+        if self.rows >= MANY and len(left_out) == 2 and _are_classes(ends, rival):
+            return True
+        plain = self.rows >= MANY or _is_text(rival) or any(end.runs_like_a_clock(rival) for end in left_out)
+        return plain and 3 * ours < theirs and (_is_text(rival) or not _is_text(ends))
 
     def _refuse_lists(self) -> None:
         """One row for each vertex, with its neighbours in as many columns as it takes."""
