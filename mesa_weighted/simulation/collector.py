@@ -36,9 +36,20 @@ class Collector(DataCollector):
                 column.extend(columns.get(name, [math.nan] * len(degrees)))
 
     def _record_agents(self, model: Model) -> list[tuple]:
-        # Mesa keeps a reference, so later steps would rewrite the record of a list.
+        # Older Mesa keeps a reference, so later steps would rewrite the record of a list. Newer Mesa copies
+        # all but tuples, and with an agent its whole model. So the values pass through it in tuples.
         shared = {id(thing): thing for thing in (model, model.grid, model.network, *model.agents)}
-        return [tuple(_as_now(value, shared) for value in row) for row in super()._record_agents(model)]
+        reporters: dict[str, Any] = self.agent_reporters
+        self.agent_reporters = {name: partial(_boxed, one) for name, one in reporters.items()}
+        try:
+            rows = list(super()._record_agents(model))
+        finally:
+            self.agent_reporters = reporters
+        return [(when, who, *(_as_now(box[0], shared) for box in boxes)) for when, who, *boxes in rows]
+
+
+def _boxed(reporter: Any, agent: Any) -> tuple[Any]:
+    return (reporter(agent),)
 
 
 def _cell(row: dict[str, Any], name: str, model: Model | None = None) -> Any:
