@@ -15,6 +15,8 @@ TABLE = "by_degree"
 
 
 class Collector(DataCollector):
+    agent_reporters: dict[str, Any]
+
     def __init__(self, run: Run, agent_reporters: Mapping[str, Any] | None, tables: bool) -> None:
         self._row: dict[str, Any] = {}
         super().__init__(
@@ -39,7 +41,7 @@ class Collector(DataCollector):
         # Older Mesa keeps a reference, so later steps would rewrite the record of a list. Newer Mesa copies
         # all but tuples, and with an agent its whole model. So the values pass through it in tuples.
         shared = {id(thing): thing for thing in (model, model.grid, model.network, *model.agents)}
-        reporters: dict[str, Any] = self.agent_reporters
+        reporters = self.agent_reporters
         self.agent_reporters = {name: partial(_boxed, one) for name, one in reporters.items()}
         try:
             rows = list(super()._record_agents(model))
