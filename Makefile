@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install run serve test lint bench api clean-cache
+.PHONY: install run serve test lint bench accuracy api clean-cache
 
 install: $(VENV)/.dev
 
@@ -24,6 +24,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+accuracy: $(VENV)/.core
+	$(BIN)/python -m benchmarks.accuracy $(NETWORKS)
 
 api: $(VENV)/.core
 	$(BIN)/python docs/write_api.py

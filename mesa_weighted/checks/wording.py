@@ -81,6 +81,7 @@ def best(ranking: list[list[Row]]) -> str:
 
     def with_error(rows: list[Row]) -> str:
         label, rows = rows[0].theory.label, deciding(rows)
+        label = f"the {label}" if label.islower() and " " in label else label
         if all(abs(row.simulated - row.predicted) < 2 * row.standard_error for row in rows):
             return f"{label} (within the simulation's noise)"
         worst = max(map(miss, rows))

@@ -13,6 +13,7 @@ from ..core import Outbreak, Pace, System, Theory
 from ..networks import degree_classes, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
+from ..theory import pair_path
 from ..theory.branching import Branching, branching
 from ..theory.initial import Initial
 from ..theory.qmf import VertexPath
@@ -126,21 +127,54 @@ class HMF(Theory):
         ]
 
 
-class QMF(Theory):
-    name, label, subject = "qmf", "quenched mean field", ReactionSystem
+class _ByVertex(Theory):
+    """A theory that follows each vertex, on frozen edges."""
+
+    subject = ReactionSystem
+
+    def at(self, system: ReactionSystem, t: float) -> np.ndarray:
+        """x[state, vertex]"""
+        raise NotImplementedError
+
+    def predict(self, system: ReactionSystem, t: float) -> dict[str, float]:
+        return system.values(self.at(system, t).mean(axis=1))
+
+    def by_vertex(self, system: ReactionSystem, t: float) -> dict[str, np.ndarray]:
+        return system.columns(self.at(system, t))
+
+    def obstacle(self, system: ReactionSystem) -> str | None:
+        return None if system.frozen else "it needs edges that stay put"
+
+
+class QMF(_ByVertex):
+    name, label = "qmf", "quenched mean field"
 
     def _path(self, system: ReactionSystem) -> VertexPath:
         problem = system.network, system.table, system.initial, system.activity
         return system.cached(self.name, lambda: VertexPath(*problem, work=2 * system.budget))
 
-    def predict(self, system: ReactionSystem, t: float) -> dict[str, float]:
-        return system.values(self._path(system).at(t).mean(axis=1))
-
-    def by_vertex(self, system: ReactionSystem, t: float) -> dict[str, np.ndarray]:
-        return system.columns(self._path(system).at(t))
-
-    def obstacle(self, system: ReactionSystem) -> str | None:
-        return None if system.frozen else "it needs edges that stay put"
+    def at(self, system: ReactionSystem, t: float) -> np.ndarray:
+        return self._path(system).at(t)
 
     def reach(self, system: ReactionSystem, t: float) -> float:
         return t if self._path(system).affords(t) else 0.0
+
+
+class Pair(_ByVertex):
+    name, label = "pair", "pair approximation"
+
+    def at(self, system: ReactionSystem, t: float) -> np.ndarray:
+        problem = system.network, system.table, system.initial, system.activity
+        return system.cached(self.name, lambda: pair_path.PairPath(*problem, work=2 * system.budget)).at(t)
+
+    def obstacle(self, system: ReactionSystem) -> str | None:
+        try:
+            pair_path.require_memory(system.network, system.table, system.initial)
+        except InputError:
+            return "its equations would not fit in this machine's memory"
+        return super().obstacle(system)
+
+    def reach(self, system: ReactionSystem, t: float) -> float:
+        return (
+            t if pair_path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
+        )

@@ -19,6 +19,7 @@ from ..rules import Rules, parse_rules
 from .initial import Initial
 from .mean_field import MeanField
 from .trajectory import Trajectory
+from .vertex_table import vertex_table
 
 __all__ = ["densities"]
 
@@ -40,13 +41,9 @@ def densities(
     With `by_vertex` the rows are indexed by time and label, and hold each vertex's probabilities.
     """
     network, table = as_network(network), parse_rules(rules)
-    index = pd.Index(times(t).ravel(), name="t")
-    ordered, position = np.unique(index, return_inverse=True)
-    start, last = Initial.parse(initial, network, table), ordered.max(initial=0)
-    path = map(VertexPath(network, table, start, activity, horizon=last).at, ordered)
-    shares = np.array([x[1:].T if by_vertex else x[1:].mean(axis=1) for x in path])[position]
-    rows = pd.MultiIndex.from_product([index, network.core.label_index]) if by_vertex else index
-    return pd.DataFrame(shares.reshape(len(rows), len(table.states) - 1), rows, list(table.states[1:]))
+    start, last = Initial.parse(initial, network, table), times(t).max(initial=0)
+    path = VertexPath(network, table, start, activity, horizon=last)
+    return vertex_table(path.at, network, table, t, by_vertex)
 
 
 class VertexPath:

@@ -16,20 +16,24 @@ def spreading_rules(rules: Rules) -> dict[int, tuple[int, int]]:
     return {i: found for i, rule in enumerate(rules.table) if (found := _spreads(*rule[:4]))}
 
 
-def threshold(field: MeanField, position: int | None) -> float:
-    """The rate of a rule at which a few of the particles it multiplies begin to spread."""
-    rules = field.rules
+def spreading_rule(rules: Rules, position: int | None) -> tuple[int, int, int]:
+    """The position of the rule that a threshold belongs to, its spreader and its background."""
     spreading = spreading_rules(rules)
     if position is None and len(spreading) == 1:
         (position,) = spreading
-    if position not in spreading:
+    if position is None or position not in spreading:
         options = ", ".join(repr(rules.text(rules.table[i])) for i in spreading) or "these rules have none"
         raise InputError(
             "A threshold belongs to one pair rule in which a state converts another, such as "
             f'"I + S -> I + I". Name it with rule= ({options}).'
         )
-    assert position is not None
-    spreader, background = spreading[position]
+    return position, *spreading[position]
+
+
+def threshold(field: MeanField, wanted: int | None) -> float:
+    """The rate of a rule at which a few of the particles it multiplies begin to spread."""
+    rules = field.rules
+    position, spreader, background = spreading_rule(rules, wanted)
     if (simple := _next_generation(field, position, spreader, background)) is not None:
         return simple
     quiet = np.zeros(field.shape)
