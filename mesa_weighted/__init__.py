@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
         WeightedNetworkGrid,
     )
     from .sweeps import read_sweep, summarize, sweep
-    from .theory import Count, cavity, exact, hmf, pair, qmf, traps, validity
+    from .theory import Count, bottlenecks, cavity, exact, hmf, pair, qmf, traps, validity
 
 __all__ = [
     "AccuracyWarning",
@@ -44,6 +44,7 @@ __all__ = [
     "Walker",
     "WeightedNetwork",
     "WeightedNetworkGrid",
+    "bottlenecks",
     "cavity",
     "check",
     "ensemble",
@@ -64,7 +65,7 @@ __all__ = [
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
     "networks": "WeightedNetwork read_network ucm",
-    "theory": "Count cavity exact hmf pair qmf traps validity",
+    "theory": "Count bottlenecks cavity exact hmf pair qmf traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "core": "Theory",
     "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "

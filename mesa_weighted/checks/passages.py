@@ -16,9 +16,10 @@ from scipy import optimize
 from ..base.text import percent
 from ..core import Arrivals, Kind, Observable, Run, Sums, Theory, forecast
 from ..core.work import AGENT_COST
+from ..networks import DegreeClasses
 from ..processes.visits import pooled, ratio
-from ..theory import traps
 from . import theories
+from .diagnosis import diagnose
 from .experiment import Experiment
 from .verdicts import (
     AGREES,
@@ -42,7 +43,6 @@ _PILOT_RUNS, _MOST_RUNS = 4, 64  # Where whole runs are the independent units.
 _BATCH, _BATCH_CELLS, _MOST_BATCHES = 256, 20_000, 16  # Walkers at once: more on a small network.
 _PRECISION = 100  # The tolerance over the standard error that is aimed at.
 _SPENDABLE = 0.6  # Of the budget that is left, since later walkers may cost more than the pilots.
-_TRAPS = 10
 
 
 @dataclass
@@ -60,6 +60,14 @@ class Walks:
     def mean_ratio(self, predicted: np.ndarray) -> Estimate:
         """The mean over vertices of the first-passage time divided by a value for each class."""
         return Estimate.of(self.by_unit.times @ (1 / predicted) / self.by_unit.targets.sum(axis=1))
+
+    def ratio_by_vertex(self, predicted: np.ndarray, classes: DegreeClasses) -> Estimate:
+        """The same for a value for each vertex. Units are recorded by class, so the error is from those.
+
+        A class's sum scatters more than that of its vertices' ratios, so the error is on the safe side.
+        """
+        ratios, times = (np.bincount(classes.of, self.by_vertex.times / x) for x in (predicted, 1))
+        return self.mean_ratio(np.divide(times, ratios, classes.mean(predicted), where=ratios > 0))
 
     def __add__(self, other: "Walks") -> "Walks":
         return Walks(
@@ -81,18 +89,16 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
     further = list(theories.admitted(experiment, findings, half))
     _coverage(experiment, findings, coverage, walks, times, half, further)
 
-    def against(theory: Source, predicted: float | None, by_class: np.ndarray | None) -> list[Row]:
-        pairs = [] if predicted is None else [(Measure.MEAN, np.ones(len(tau)), predicted)]
-        pairs += [] if by_class is None else [(Measure.RATIO, by_class, 1.0)]
+    def against(theory: Source, predicted: float | None, each: np.ndarray | None) -> list[Row]:
+        pairs = [] if predicted is None else [(Measure.MEAN, walks.mean_ratio(np.ones(len(tau))), predicted)]
+        pairs += [] if each is None else [(Measure.RATIO, walks.ratio_by_vertex(each, classes), 1.0)]
         return [
-            compare(
-                arrival, how, theory, walks.mean_ratio(x), value, experiment.tolerance, reached=walks.reached
-            )
-            for how, x, value in pairs
+            compare(arrival, how, theory, estimate, value, experiment.tolerance, reached=walks.reached)
+            for how, estimate, value in pairs
         ]
 
-    source = experiment.source(name, [half])
-    rows = against(source, experiment.predicted(half)[name], tau if source == Source.of(baseline) else None)
+    source, by_vertex = experiment.source(name, [half]), {Source.of(baseline): tau[classes.of]}
+    rows = against(source, experiment.predicted(half)[name], by_vertex.get(source))
     if walks.reached < 1:
         unreached = np.count_nonzero(walks.by_vertex.found < walks.by_vertex.targets)
         reason = (
@@ -105,21 +111,26 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
     findings.by_vertex.append(_by_vertex(experiment, name, walks.by_vertex, tau[classes.of]))
     for theory in further:
         each = forecast.by_vertex(theory, system, half).get(name)
-        by_class = None if each is None else classes.mean(each)
-        findings.further += against(
-            Source.of(theory), forecast.overall(theory, system, half).get(name), by_class
-        )
+        findings.further += against(Source.of(theory), forecast.overall(theory, system, half).get(name), each)
         if each is not None:
-            findings.by_degree[-1][theory.name], findings.by_vertex[-1][theory.name] = by_class, each
-            if theory.exact:
-                error = percent(np.mean(each / tau[classes.of]) - 1)
-                findings.notes.append(
-                    "By the exact solution, a vertex's quenched first-passage time is on average "
-                    f"{error} off HMF."
-                )
+            findings.by_degree[-1][theory.name] = classes.mean(each)
+            findings.by_vertex[-1][theory.name] = by_vertex[Source.of(theory)] = each
     if system.frozen and run.is_plain:
-        findings.traps = traps(run.network, top=_TRAPS)
+        if walks.reached < 1:
+            _judge_by_exact(findings, by_vertex)
+        simulated = findings.by_vertex[-1]["simulated"].to_numpy()
+        findings.diagnosis = diagnose(run.network, tau[classes.of], simulated, experiment.budget)
     experiment.spent = 0  # Reporters have a budget of their own.
+
+
+def _judge_by_exact(findings: Findings, times: dict[Source, np.ndarray]) -> None:
+    """`times` are each theory's by vertex, the baseline's first."""
+    for exact in [theory for theory in times if theory.exact][:1]:
+        findings.errors = {x: float(np.mean(times[exact] / times[x]) - 1) for x in times if not x.exact}
+        findings.notes.append(
+            f"By the {exact.label} solution, a vertex's quenched first-passage time is on average "
+            f"{percent(next(iter(findings.errors.values())))} off HMF."
+        )
 
 
 def measure(experiment: Experiment, times: np.ndarray, tau: np.ndarray) -> Walks:

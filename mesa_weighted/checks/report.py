@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 import jinja2
 import pandas as pd
 
+from ..theory.causes import COLUMNS
 from . import figures, files, style
+from .diagnosis import Diagnosis
 from .results import Results
 from .verdicts import CONFIDENCE
 
@@ -28,8 +30,12 @@ class Report:
         by_degree: First passages and late densities of each degree class, each with its own verdict.
         by_vertex: First passages of each vertex.
         theories: Like `table`, with HMF beside each further prediction that applies: the model's `theories`,
-            and on the quenched network "refined", "cavity" and "exact" for the walk, "qmf" for reactions.
+            and on the quenched network "refined", "cavity", and "exact" or "sampled" for the walk, "qmf" and
+            "pair" for reactions.
         best: For each model, the name of the best of those on the quenched network.
+        causes: The parts of HMF's mean first-passage error on the quenched network, by name: "uneven
+            strengths", "local returns" and "bottlenecks".
+        bottlenecks: The worst bottlenecks, as in `bottlenecks`.
         traps: The worst traps, as in `traps`.
         notes: What else a reader should know, as sentences.
     """
@@ -41,8 +47,9 @@ class Report:
         self.by_vertex = results.table("by_vertex")
         rankings = {model: results.ranking(model) for model in results.findings}
         self.best = {model: ranking[0][0].theory.name for model, ranking in rankings.items() if ranking}
-        none = pd.DataFrame(columns=["labels", "size", "share", "escape_time", "delay"])
-        self.traps, self.notes = none if results.traps is None else results.traps, results.notes
+        traps = pd.DataFrame(columns=["labels", "size", "share", "escape_time", "delay"])
+        found = next(iter(results.diagnosed.values()), Diagnosis(traps, pd.DataFrame(columns=COLUMNS), {}))
+        self.traps, self.bottlenecks, self.causes, self.notes = *found, results.notes
 
     @property
     def summary(self) -> str:
@@ -58,8 +65,9 @@ class Report:
         folder, network = files.output_folder(folder), self._results.network
         for name in ("table", "theories", "curves", "by_degree", "by_vertex"):
             files.write_csv(getattr(self, name), folder / f"{name}.csv")
-        members = self.traps.rename_axis("rank").explode("labels").rename(columns={"labels": "label"})
-        files.write_csv(members.reset_index(), folder / "traps.csv")
+        for name, groups in (("traps", self.traps), ("bottlenecks", self.bottlenecks)):
+            members = groups.rename_axis("rank").explode("labels").rename(columns={"labels": "label"})
+            files.write_csv(members.reset_index(), folder / f"{name}.csv")
         content = {
             "seed": self._results.settings["seed"],
             "parameters": {
@@ -80,6 +88,8 @@ class Report:
             "table": self.table,
             "theories": self.theories,
             "best": self.best,
+            "causes": self.causes,
+            "bottlenecks": self.bottlenecks,
             "traps": self.traps,
         }
         files.write_json("check", content, folder / "results.json")
@@ -112,6 +122,6 @@ class Report:
         for section in self._results.sections():
             table = pd.DataFrame(section["rows"]).to_string(index=False)
             parts.append("\n".join([section["model"], table, *section["remarks"], section["answer"]]))
-            if section["traps"]:
-                parts.append(f"Worst traps\n{pd.DataFrame(section['traps'][:3]).to_string(index=False)}")
+            for title, rows in section["causes"].items():
+                parts.append(f"{title}\n{pd.DataFrame(rows[:3]).to_string(index=False)}")
         return "\n\n".join([*parts, *self.notes])

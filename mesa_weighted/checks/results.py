@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ..networks import WeightedNetwork
-from . import files, theories, wording
+from . import diagnosis, files, theories, wording
+from .diagnosis import Diagnosis
 from .verdicts import OWN, Findings, Row
 
 _KEYS = ["model", "scheduler", "observable"]
@@ -42,8 +43,10 @@ class Results:
         return list(dict.fromkeys(note for found in self.every for note in found.notes))
 
     @property
-    def traps(self) -> pd.DataFrame | None:
-        return next((found.traps for found in self.every if found.traps is not None), None)
+    def diagnosed(self) -> dict[str, Diagnosis]:
+        """The first model that has a diagnosis. It is one of the network, and so the same for others."""
+        found = ((model, x.diagnosis) for model, own in self.findings.items() for x in own.values())
+        return dict([(model, one) for model, one in found if one][:1])
 
     def ranking(self, model: str) -> list[list[Row]]:
         contests = [x.contest for x in self.findings[model].values() if x.frozen and x.further]
@@ -61,10 +64,12 @@ class Results:
         for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
             judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
         conclusions = (wording.conclusion(model, one, self.settings["tolerance"]) for one in judged)
-        traps = [x.traps for x in findings.values() if x.traps is not None and x.traps is self.traps]
+        errors = {theory: error for x in findings.values() for theory, error in x.errors.items()}
+        found = self.diagnosed.get(model)
+        cause, best = diagnosis.explanation(found) if found else "", wording.best(self.ranking(model), errors)
         return {
             "model": model,
-            "answer": " ".join(filter(None, [*conclusions, wording.best(self.ranking(model))])),
+            "answer": " ".join(filter(None, [*conclusions, cause, best])),
             "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],
             "remarks": wording.remarks(rows),
             "theories": [
@@ -72,6 +77,6 @@ class Results:
                 for scheduler, found in findings.items()
                 for row in found.contest
             ],
-            "traps": wording.traps(traps[0]) if traps else [],
+            "causes": diagnosis.tables(found) if found else {},
             "parameters": files.plain(self.parameters[model]),
         }

@@ -11,13 +11,15 @@ from .verdicts import DEVIATES, Findings, Measure, Row
 def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[Theory]:
     """Those that apply and fit the budget up to time t. What a reader should know goes into the notes.
 
-    They are the ones that the model was given, and on frozen edges all that are built in.
+    They are the ones that the model was given, and on frozen edges all that are built in, but for an exact
+    one after the first.
     """
     forecast, system = experiment.run.forecast, experiment.system
     unasked = forecast.built_in if system.frozen and experiment.run.is_plain else ()
+    solved = False
     for theory in {theory.name: theory for theory in (*unasked, *forecast.chosen)}.values():
         asked = theory in forecast.chosen
-        if theory is forecast.baseline:
+        if theory is forecast.baseline or (solved and theory.exact and not asked):
             continue
         if theory.cost(system, t) > experiment.budget:
             findings.notes += [over_budget(theory)] * asked
@@ -29,6 +31,7 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
             findings.notes.append(over_budget(theory))
         else:
             findings.notes += theory.caveats(system, experiment.tolerance)
+            solved |= theory.exact
             yield theory
 
 

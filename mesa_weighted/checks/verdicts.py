@@ -11,6 +11,7 @@ from scipy import special
 
 from ..core import Observable, Theory
 from ..networks import DegreeClasses
+from .diagnosis import Diagnosis
 
 AGREES, DEVIATES, INCONCLUSIVE = "agrees", "deviates", "inconclusive"
 CONFIDENCE = 0.99
@@ -68,10 +69,12 @@ class Source(NamedTuple):
     name: str
     label: str
     exact: bool = False
+    keeps: str = ""
+    ignores: str = ""
 
     @classmethod
     def of(cls, theory: Theory) -> "Source":
-        return cls(theory.name, theory.label, theory.exact)
+        return cls(theory.name, theory.label, theory.exact, theory.keeps, theory.ignores)
 
 
 OWN = Source("own", "the model's own prediction")
@@ -187,7 +190,9 @@ class Findings:
     curves: list[pd.DataFrame] = field(default_factory=list)
     by_degree: list[pd.DataFrame] = field(default_factory=list)
     by_vertex: list[pd.DataFrame] = field(default_factory=list)
-    traps: pd.DataFrame | None = None
+    diagnosis: Diagnosis | None = None
+    # Each theory's mean error by an exact one, where the simulation gives only bounds.
+    errors: dict[Source, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -2,14 +2,11 @@
 
 import math
 
-import pandas as pd
-
 from ..base.text import capital, figure, measured, percent
 from .theories import deciding, miss
-from .verdicts import AGREES, DEVIATES, Doubt, Measure, Row
+from .verdicts import AGREES, DEVIATES, Doubt, Measure, Row, Source
 
 _MODELS = {"RandomWalk": "the random walk", "ContactProcess": "the contact process"}
-_SLIGHT = 1e-4  # A trap's share of the time that is too small to print.
 
 
 def observable(row: Row, joint: str = ", ") -> str:
@@ -76,37 +73,33 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
     return " ".join(sentences)
 
 
-def best(ranking: list[list[Row]]) -> str:
-    """Which theory does best on frozen edges."""
+def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
+    """Which theory does best on frozen edges. `errors` are by an exact one, and go before the simulation's."""
+
+    def named(theory: Source) -> str:
+        return f"the {theory.label}" if theory.label.islower() and " " in theory.label else theory.label
 
     def with_error(rows: list[Row]) -> str:
-        label, rows = rows[0].theory.label, deciding(rows)
-        label = f"the {label}" if label.islower() and " " in label else label
-        if all(abs(row.simulated - row.predicted) < 2 * row.standard_error for row in rows):
-            return f"{label} (within the simulation's noise)"
+        label, rows = named(rows[0].theory), deciding(rows)
         worst = max(map(miss, rows))
-        return f"{label} (off by {percent(worst, '')})" if math.isfinite(worst) else f"{label} (far off)"
+        if not math.isfinite(worst):
+            return f"{label} (far off)"
+        noise = all(abs(row.simulated - row.predicted) < 2 * row.standard_error for row in rows)
+        return f"{label} (off by {percent(worst, '')}" + ", within the simulation's noise" * noise + ")"
 
     if not ranking:
         return ""
-    if not ranking[0][0].theory.exact:
-        if verdicts := {row.verdict for row in ranking[0]} - {AGREES}:
-            verb = "holds" if DEVIATES in verdicts else "is confirmed"
-            return f"No prediction {verb} for the quenched network; the nearest is {with_error(ranking[0])}."
-        return f"The best prediction for the quenched network is {with_error(ranking[0])}."
-    runner_up = f"; of the approximations, {with_error(ranking[1])}" if ranking[1:] else ""
-    return f"The best prediction for the quenched network is the exact solution{runner_up}."
-
-
-def traps(table: pd.DataFrame) -> list[dict[str, str]]:
-    return [
-        {
-            "trap": ", ".join(map(str, row.labels)),
-            "share": percent(row.share, "") if row.share > _SLIGHT else f"< {percent(_SLIGHT, '')}",
-            "escape time": figure(row.escape_time, 3),
-        }
-        for row in table.itertuples()
-    ]
+    theory, opening = ranking[0][0].theory, "The best prediction for the quenched network is"
+    if theory.exact:
+        runner_up = next((with_error(rows) for rows in ranking if not rows[0].theory.exact), "")
+        for nearest in sorted(errors, key=lambda one: abs(errors[one]))[:1]:
+            runner_up = f"{named(nearest)} (off by {percent(abs(errors[nearest]), '')})"
+        return f"{opening} the {theory.label} solution{'; of the approximations, ' * bool(runner_up)}{runner_up}."
+    if verdicts := {row.verdict for row in ranking[0]} - {AGREES}:
+        verb = "holds" if DEVIATES in verdicts else "is confirmed"
+        flaw = f", which ignores {theory.ignores}" * bool(theory.ignores and DEVIATES in verdicts)
+        return f"No prediction {verb} for the quenched network; the nearest is {with_error(ranking[0])}{flaw}."
+    return f"{opening} {with_error(ranking[0])}{f', which follows {theory.keeps}' * bool(theory.keeps)}."
 
 
 def _gap(row: Row) -> float:

@@ -97,6 +97,6 @@ def _show(sections: list[dict[str, Any]]) -> None:
         console.say(f"\n{section['model']}", "bold")
         console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
         console.notes(section["remarks"])
-        if section["traps"]:
-            console.say("\nWorst traps", "bold")
-            console.table(section["traps"][:3])
+        for title, rows in section["causes"].items():
+            console.say(f"\n{title}", "bold")
+            console.table(rows[:3])

@@ -148,6 +148,7 @@ class _ByVertex(Theory):
 
 class QMF(_ByVertex):
     name, label = "qmf", "quenched mean field"
+    keeps, ignores = "each vertex's own edges", "the correlation between neighbours"
 
     def _path(self, system: ReactionSystem) -> VertexPath:
         problem = system.network, system.table, system.initial, system.activity
@@ -162,6 +163,7 @@ class QMF(_ByVertex):
 
 class Pair(_ByVertex):
     name, label = "pair", "pair approximation"
+    keeps, ignores = "the correlation between neighbours", "short loops, and groups that die out by chance"
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
         problem = system.network, system.table, system.initial, system.activity

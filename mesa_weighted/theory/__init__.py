@@ -1,8 +1,9 @@
 """Predictions: a network goes in and arrays come out. Nothing here simulates."""
 
 from . import cavity, exact, hmf, pair, qmf
+from .causes import bottlenecks
 from .initial import Count
 from .trapping import traps
 from .validity_range import validity
 
-__all__ = ["Count", "cavity", "exact", "hmf", "pair", "qmf", "traps", "validity"]
+__all__ = ["Count", "bottlenecks", "cavity", "exact", "hmf", "pair", "qmf", "traps", "validity"]
