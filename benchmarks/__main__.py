@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("walk", "others", "first_runs", "ensembles", "theory", "dashboard", "sweeps", "reading")
+NAMES = ("walk", "others", "first_runs", "ensembles", "theory", "lattice", "dashboard", "sweeps", "reading")
 
 
 def main(names):

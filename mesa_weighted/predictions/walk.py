@@ -1,6 +1,5 @@
 """Theories of the random walk."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,6 @@ from ..theory import cavity, exact, hmf
 from ..theory.class_walk import ClassWalk, class_walk
 
 _VERIFYING = 3_000  # The work for each edge of checking the cavity prediction against exact solves.
-_DENSE_SPEED = 65  # The dense solver's N³ operations in one unit of work.
-_DENSE_LIMIT = 12_000  # Vertices: about 2 GB.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,5 +126,4 @@ class Exact(_Quenched):
         return super().obstacle(system)
 
     def cost(self, system: WalkSystem, t: float) -> float:
-        size = len(system.network)
-        return size**3 / _DENSE_SPEED if size <= _DENSE_LIMIT else math.inf
+        return exact.cost(system.network, system.budget)

@@ -12,8 +12,9 @@ a sum of what leaves a state and never a difference. Every entry of G, π and h 
 however widely the weights range. Only H subtracts, and it comes with an estimate of its error.
 """
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from ..base.jit import hot
 
 _SMALL = 48  # Blocks up to this size are eliminated one state at a time.
 _PANEL = 512  # Rows in one matrix product, which Ctrl-C cannot interrupt.
-_REGROUNDINGS = 3  # The most further solves, each grounded at the least accurate target.
-_ROUNDINGS = 8  # The error allowed for in each term of H, in machine epsilons.
+REGROUNDINGS = 3  # The further solves that are always allowed for inaccurate targets.
+ROUNDINGS = 8  # The error allowed for in each term of H, in machine epsilons.
 TOLERANCE = 1e-8  # The relative error above which a hitting time is worked out again.
 
 
@@ -34,40 +35,70 @@ class Passages(NamedTuple):
 
 def passages(weights: Callable[[], np.ndarray], starts: np.ndarray, symmetric: bool) -> Passages:
     """Solve an irreducible chain. `weights()` makes a new W, which is overwritten."""
-    best = _grounded(weights(), starts, symmetric, None)
-    for _ in range(_REGROUNDINGS):
-        if best.errors.max() <= TOLERANCE:
+    solve = functools.partial(grounded, weights, starts, symmetric)
+    return regrounded(solve, solve(None), np.ones(len(starts), dtype=bool), REGROUNDINGS)
+
+
+def regrounded(solve: Callable[[int], Passages], first: Passages, wanted: np.ndarray, most: int) -> Passages:
+    """Improve the `wanted` times by at most so many solves, each grounded at the least accurate target.
+
+    The ground's own time needs no subtraction, and those of the targets near it need little.
+    """
+    times, errors, untried = first.times, first.errors, wanted.copy()
+    for _ in range(most):
+        worst = int(np.where(untried, errors, 0).argmax())
+        if not untried[worst] or errors[worst] <= TOLERANCE:
             break
-        again = _grounded(weights(), starts, symmetric, int(best.errors.argmax()))
-        better = again.errors < best.errors
-        best.times[better], best.errors[better] = again.times[better], again.errors[better]
-    return best
+        again, untried[worst] = solve(worst), False
+        times, errors = np.where(again.errors < errors, again.times, times), np.minimum(again.errors, errors)
+    return Passages(first.stationary, times, errors)
 
 
-def _grounded(matrix: np.ndarray, starts: np.ndarray, symmetric: bool, ground: int | None) -> Passages:
+def busiest(matrix: Any, symmetric: bool) -> int:
+    """A guess at the state with the largest π, which makes the best ground."""
     totals = matrix.sum(axis=1)
-    if ground is None:
-        ground = int((totals @ matrix if not symmetric else totals).argmax())
+    return int((totals if symmetric else totals @ matrix).argmax())
+
+
+def grounded(
+    weights: Callable[[], np.ndarray], starts: np.ndarray, symmetric: bool, ground: int | None
+) -> Passages:
+    """One dense solve, grounded by default at the busiest state."""
+    matrix = weights()
+    totals, ground = matrix.sum(axis=1), busiest(matrix, symmetric) if ground is None else ground
     leaving, leak = matrix[ground].copy(), matrix[:, ground].copy()
     matrix[ground], matrix[:, ground], leak[ground] = 0, 0, 1
     with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
-        _invert(matrix, leak, symmetric)
+        invert(matrix, leak, symmetric)
         matrix[ground, ground] = 0
         y = np.ones(len(totals)) if symmetric else leaving @ matrix
         y[ground] = 1
-        mass, to_ground, count = totals @ y, matrix @ totals, starts.sum()
-        gains = mass / y * matrix.diagonal() * count + starts @ to_ground
-        losses = mass / y * (starts @ matrix) + count * to_ground
-        times = gains - losses
-        errors = _ROUNDINGS * np.finfo(float).eps * (gains + losses) / times
-        return Passages(totals * y / mass, times, np.where(errors > 0, errors, np.inf))
+        return combined(totals, starts, y, matrix.diagonal(), matrix @ totals, starts @ matrix, ROUNDINGS)
 
 
-def _invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
+def combined(
+    totals: np.ndarray,
+    starts: np.ndarray,
+    y: np.ndarray,
+    diagonal: np.ndarray,
+    to_ground: np.ndarray,
+    from_starts: np.ndarray,
+    roundings: float,
+) -> Passages:
+    """The times from s, y, G_jj, h and starts G, each of which may be off by so many machine epsilons."""
+    mass, count = (totals * y).sum(), starts.sum()
+    gains = mass / y * diagonal * count + (starts * to_ground).sum()
+    losses = mass / y * from_starts + count * to_ground
+    times = gains - losses
+    errors = roundings * np.finfo(float).eps * (gains + losses) / times
+    return Passages(totals * y / mass, times, np.where(errors > 0, errors, np.inf))
+
+
+def invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
     """Overwrite W with the inverse of the Laplacian whose row sums are `leak`. W's diagonal is ignored."""
     if len(block) <= _SMALL:
         small = block.copy()
-        _invert_small(small, leak.copy())
+        invert_small(small, leak.copy())
         block[...] = small
         return
     half = len(block) // 2
@@ -77,20 +108,20 @@ def _invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
         block[half:, :half],
         block[half:, half:],
     )
-    _invert(first, leak[:half] + across.sum(axis=1), symmetric)
-    exits = _product(first, across)
-    entries = exits.T if symmetric else _product(back, first)
+    invert(first, leak[:half] + across.sum(axis=1), symmetric)
+    exits = product(first, across)
+    entries = exits.T if symmetric else product(back, first)
     _add_product(second, back, exits, symmetric)
-    _invert(second, leak[half:] + entries @ leak[:half], symmetric)
-    _product(exits, second, across)
+    invert(second, leak[half:] + entries @ leak[:half], symmetric)
+    product(exits, second, across)
     if symmetric:
         back[...] = across.T
     else:
-        _product(second, entries, back)
+        product(second, entries, back)
     _add_product(first, across, entries, symmetric)
 
 
-def _product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+def product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """left @ right in panels, between which Ctrl-C gets its turn."""
     out = np.empty((len(left), right.shape[1])) if out is None else out
     for start in range(0, len(left), 2 * _PANEL):
@@ -109,7 +140,7 @@ def _add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray, symmetr
 
 
 @hot
-def _invert_small(block: np.ndarray, leak: np.ndarray) -> None:
+def invert_small(block: np.ndarray, leak: np.ndarray) -> None:
     """Gauss–Jordan elimination with the signs taken out.
 
     block: [state, state] W, overwritten with the inverse; leak: [state] the weight that leaves the block

@@ -5,23 +5,35 @@ better, usually to rounding; if the weights make that impossible, an `AccuracyWa
 with no correct digit is NaN.
 """
 
+import functools
+import math
 import warnings
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..base import memory
 from ..base.errors import AccuracyWarning, InputError
 from ..networks import WeightedNetwork, as_network
-from . import chains
+from . import chains, factored_walk, ordering
 from .sparse_walk import SparseWalk
+from .starts import elsewhere, start_shares
 
 __all__ = ["first_passage", "occupation"]
 
-ALWAYS_DENSE = 1_500  # Up to here, solving for all vertices is quicker than a few sparse solves.
-_DENSE_RESCUE = 12_000  # Up to here, the dense solver takes over from sparse solves that fall short.
+ALWAYS_DENSE = 1_500  # Up to here a dense solve takes so little time that no other is considered.
 PROMISED = 1e-6
+_DENSE_BYTES = 14  # For each pair of vertices.
+_MEMORY_SHARE = 0.75  # What `memory.require` allows.
+
+# Work, in compiled hops of about 5 ns.
+_REACH = 3e10  # The most where dense cannot be, or to rescue an iteration: like 12,500 dense vertices.
+_ARC_WORK = 50  # For each arc, to order the vertices and to load the factors.
+_ITERATING = 2_000, 125  # For each arc, what iteration may well take: to begin with, and for each target.
+_SPARE_WORK, _LEAST_WORK = 2e8, 2e5  # For further solves that mend inaccurate times; and the least for one.
+_TARGET_SOLVES = 32  # So many listed targets can each have a solve of their own, whatever it costs.
 
 
 def occupation(network: Any) -> np.ndarray:
@@ -37,54 +49,134 @@ def _occupation(network: WeightedNetwork) -> tuple[np.ndarray, float]:
     if network.core.symmetric:
         strengths = network.core.arcs.reduce(np.add, network.core.rates / network.core.rates.max())
         return strengths / strengths.sum(), 1e-15 if strengths.all() else np.inf
-    if len(network) > ALWAYS_DENSE:
+    if not _quicker_than_iterating(network, 0):
         shares, error = network.core.cached("sparse occupation", lambda: SparseWalk(network).stationary())
-        if error <= chains.TOLERANCE or len(network) > _DENSE_RESCUE:
+        if error <= chains.TOLERANCE or cost(network, _REACH) == math.inf:
             return shares, error
-    shares = _dense(network).stationary
-    return shares, 1e-14 if (shares > 0).all() else np.inf
+    if fronts := _fronts(network):
+        shares, error = network.core.cached(
+            "occupation", lambda: factored_walk.stationary(fronts, _weights(network))
+        )
+    else:
+        shares, error = _eliminated(network, None, None).stationary, 1e-14
+    return shares, error if (shares >= np.finfo(float).tiny).all() else np.inf
 
 
-def first_passage(network: Any, targets: Iterable[Hashable] | None = None) -> np.ndarray:
-    """The mean number of hops to reach each vertex from a uniform start elsewhere.
+def first_passage(
+    network: Any, targets: Iterable[Hashable] | None = None, *, start: Any = None
+) -> np.ndarray:
+    """The mean number of hops to reach each vertex from a start elsewhere.
 
-    Without `targets` this solves for all vertices at once, in the order of the labels, in O(N³) time and
-    O(N²) memory. With a list of labels it makes one sparse solve for each, which suits any size.
+    Without `targets` this solves for all vertices at once, in the order of the labels. That suits millions of
+    vertices on lattices, roads and trees, and tens of thousands on scale-free networks; a network that
+    is out of reach is refused within seconds. A list of labels as `targets` suits any network.
+
+    `start` is a label, a list of labels, or weights by label as a mapping or Series; by default all vertices
+    alike. A target's time is the weighted mean over the starts other than itself, and NaN if there is none.
     """
     network = as_network(network)
     network.core.require_connected()
     if isinstance(targets, str) or not isinstance(targets, Iterable | None):
         raise InputError(f"targets must be a list of labels. For one vertex, write [{targets!r}].")
     vertices = None if targets is None else network.core.listed(targets, "targets")
-    times, errors = solve(network, vertices)
+    times, errors = solve(network, vertices, None if start is None else start_shares(network, start))
     _report(errors, "first-passage times")
     return np.where(errors < 1, times, np.nan)
 
 
-def solve(network: WeightedNetwork, vertices: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
-    """First-passage times and their relative errors."""
-    if vertices is not None and len(network) > ALWAYS_DENSE and "dense walk" not in network.core.cache:
+def solve(
+    network: WeightedNetwork, vertices: list[int] | None, starts: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """First-passage times and their relative errors. A target that is the only start has NaN and 0."""
+    shares = start_shares(network, None) if starts is None else starts
+    chosen = np.arange(len(network)) if vertices is None else np.array(vertices, dtype=int)
+    others = elsewhere(shares)[chosen]
+    times, errors, posed = np.full(len(chosen), np.nan), np.zeros(len(chosen)), others > 0
+    targets = chosen[posed]
+    if not len(targets):
+        return times, errors
+    solved = starts is None and "passages" in network.core.cache
+    if vertices is not None and not solved and not _quicker_than_iterating(network, len(targets)):
         with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
-            times, errors = SparseWalk(network).hitting_times(vertices, *_occupation(network)).T
-        if (errors <= PROMISED).all() or len(network) > _DENSE_RESCUE:
+            found = SparseWalk(network).hitting_times(targets.tolist(), shares, *_occupation(network))
+        times[posed], errors[posed] = found.T
+        if (errors <= PROMISED).all() or cost(network, _REACH) == math.inf:
             return times, errors
-    passages, chosen = _dense(network), slice(None) if vertices is None else vertices
-    return passages.times[chosen] / (len(network) - 1), passages.errors[chosen]
+    passages = _eliminated(network, None if vertices is None else targets, starts)
+    with np.errstate(over="ignore"):
+        times[posed] = passages.times[targets] / others[posed]
+    errors[posed] = np.where(np.isfinite(times[posed]), passages.errors[targets], np.inf)
+    return times, errors
 
 
-def _dense(network: WeightedNetwork) -> chains.Passages:
-    size, symmetric = len(network), network.core.symmetric
+def cost(network: WeightedNetwork, limit: float = math.inf) -> float:
+    """The work of `solve(network, None)`; infinite if it would be refused or exceed `limit`.
 
-    def weights() -> np.ndarray:
-        values = network.core.rates / network.core.rates.max() if symmetric else network.core.probabilities()
-        return network.core.arcs.matrix(values).toarray()
+    The lower the limit, the sooner that is known. Solves that mend inaccurate times are not counted.
+    """
+    work = _method(network, limit)[1]
+    return work if work <= limit else math.inf
 
-    memory.require(
-        14 * size**2,
-        f"Solving for all {size:,} vertices at once",
-        "Pass targets=[...] to solve for some vertices, or use mw.cavity.first_passage.",
-    )
-    return network.core.cached("dense walk", lambda: chains.passages(weights, np.ones(size), symmetric))
+
+def _method(network: WeightedNetwork, limit: float) -> tuple[ordering.Fronts | None, float]:
+    """The quicker way that fits in memory, as fronts or None for dense, and its work.
+
+    Fronts whose work exceeds `limit` may be overlooked.
+    """
+    size, core, room = len(network), network.core, _MEMORY_SHARE * memory.installed()
+    dense = ordering.dense_work(size) if _DENSE_BYTES * size**2 <= room else math.inf
+    loading = _ARC_WORK * len(core.rates)
+    most = min(limit, _REACH if dense == math.inf else dense) - loading
+    fronts, searched = core.cache.get("fronts", (None, 0.0))
+    if size > ALWAYS_DENSE and fronts is None and most > searched:
+        fronts, _ = core.cache["fronts"] = ordering.plan(core.arcs.matrix(core.rates), most), most
+    if fronts is None or fronts.bytes(core.symmetric) > room:
+        return None, dense
+    work = core.cached("work of the fronts", lambda: float(fronts.work().sum()) + loading)
+    return (fronts, work) if work < dense else (None, dense)
+
+
+def _fronts(network: WeightedNetwork) -> ordering.Fronts | None:
+    """The fronts to solve with, or None for a dense solve. Raise if neither is in reach."""
+    fronts, work = _method(network, math.inf)
+    if work == math.inf:
+        memory.require(
+            _DENSE_BYTES * len(network) ** 2,
+            f"The sparse factors are too large, and a dense solve for all {len(network):,} vertices",
+            "Pass targets=[...] to solve for some vertices, or estimate all with mw.sampled.first_passage.",
+        )
+    return fronts
+
+
+def _quicker_than_iterating(network: WeightedNetwork, targets: int) -> bool:
+    iterating = len(network.core.rates) * (_ITERATING[0] + _ITERATING[1] * targets)
+    return len(network) <= ALWAYS_DENSE or cost(network, iterating) < math.inf
+
+
+def _weights(network: WeightedNetwork) -> sparse.csr_array:
+    core = network.core
+    return core.arcs.matrix(core.rates / core.rates.max() if core.symmetric else core.probabilities())
+
+
+def _eliminated(
+    network: WeightedNetwork, targets: np.ndarray | None, starts: np.ndarray | None
+) -> chains.Passages:
+    """Solve for all vertices, and mend the times of the targets. Only uniform starts are cached."""
+    core, fronts = network.core, _fronts(network)
+    shares = start_shares(network, None) if starts is None else starts
+
+    def grounded(ground: int | None) -> chains.Passages:
+        if fronts:
+            return factored_walk.grounded(fronts, _weights(network), shares, core.symmetric, ground)
+        return chains.grounded(_weights(network).toarray, shares, core.symmetric, ground)
+
+    first = grounded(None) if starts is not None else core.cached("passages", lambda: grounded(None))
+    most = max(chains.REGROUNDINGS, int(_SPARE_WORK / (cost(network) + _LEAST_WORK)))
+    if targets is not None:
+        wanted = np.bincount(targets, minlength=len(network)) > 0
+        return chains.regrounded(grounded, first, wanted, max(most, _TARGET_SOLVES))
+    mended = functools.partial(chains.regrounded, grounded, first, elsewhere(shares) > 0, most)
+    return mended() if starts is not None else core.cached("mended passages", mended)
 
 
 def _report(errors: np.ndarray, what: str) -> None:

@@ -1,4 +1,4 @@
-"""Hitting times and the stationary vector of the walk on a large network, by sparse solves.
+"""Hitting times and the stationary vector of the walk by iteration, for networks that do not factorise.
 
 The time h to reach a vertex solves (I - P) h = 1 off that vertex. The inverse of that matrix has no negative
 entry, so a residual of at most r in every row puts every h_i within a *relative* error r: each answer
@@ -34,8 +34,10 @@ class SparseWalk:
             tree = csgraph.minimum_spanning_tree(-pattern)
             self._kept = self.moves.multiply((tree + tree.T) != 0)
 
-    def hitting_times(self, targets: list[int], shares: np.ndarray, share_error: float) -> np.ndarray:
-        """For each target, the mean time to reach it from the others and a bound on its relative error.
+    def hitting_times(
+        self, targets: list[int], starts: np.ndarray, shares: np.ndarray, share_error: float
+    ) -> np.ndarray:
+        """For each target, the mean time to it from the other starts, and a bound on its relative error.
 
         A target that takes 10¹⁵ hops to reach would make its own system singular to rounding. So the busiest
         vertex g is grounded instead. With N_ij the visits to j before g, and h the time to reach g,
@@ -49,17 +51,16 @@ class SparseWalk:
             visits, residual = self._refined(
                 solve, hub, 1.0 * (np.arange(size) == target), 1e-3 / to_hub.max()
             )
-            wait, way = (
-                (size * visits[target] - visits.sum()) / shares[target],
-                to_hub.sum() - size * to_hub[target],
-            )
-            doubt = (to_hub.sum() + size * to_hub[target]) * (
-                slip + residual / shares[target]
-            ) + wait * share_error
-            found = (wait + way) / (size - 1), doubt / (wait + way) if wait + way > 0 else np.inf
+            others = np.where(np.arange(size) == target, 0, starts)
+            others /= others.sum()
+            wait = others @ (visits[target] - visits) / shares[target]
+            time = wait + others @ (to_hub - to_hub[target])
+            doubt = (others @ to_hub + to_hub[target]) * (slip + residual / shares[target])
+            doubt += wait * (share_error + np.finfo(float).eps)
+            found = time, doubt / time if time > 0 else np.inf
             if not 0 <= found[1] <= TOLERANCE:
                 times, bound = self._refined(self._solver(target, transposed=False), target, np.ones(size))
-                found = found if 0 <= found[1] <= bound else (times.sum() / (size - 1), bound)
+                found = found if 0 <= found[1] <= bound else (others @ times, bound)
             results.append(found)
         return np.array(results, dtype=float).reshape(-1, 2)
 

@@ -1,0 +1,49 @@
+"""Stationary vectors and hitting times of a sparse Markov chain, from the factors of its grounded Laplacian.
+
+The formulas are those of `chains`. Of G they need only the diagonal, G s, starts G and W_g· G.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from . import chains
+from .elimination import Elimination
+from .ordering import Fronts
+
+
+def grounded(
+    fronts: Fronts, weights: sparse.csr_array, starts: np.ndarray, symmetric: bool, ground: int | None
+) -> chains.Passages:
+    """One solve, grounded by default at the busiest state."""
+    ground = chains.busiest(weights, symmetric) if ground is None else ground
+    factors, y = _factors(fronts, weights, symmetric, ground)
+    totals, free = weights.sum(axis=1), np.arange(len(y)) != ground
+    with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
+        terms = (
+            factors.diagonal() * free,
+            factors.solve(totals * free),
+            factors.solve_transposed(starts * free),
+        )
+        return chains.combined(totals, starts, y, *terms, factors.roundings)
+
+
+def stationary(fronts: Fronts, weights: sparse.csr_array) -> tuple[np.ndarray, float]:
+    """π alone, which needs no inversion, and its relative error unless it overflows or underflows."""
+    factors, y = _factors(fronts, weights, False, chains.busiest(weights, False))
+    with np.errstate(all="ignore"):
+        visits = weights.sum(axis=1) * y
+        return visits / visits.sum(), factors.roundings * float(np.finfo(float).eps)
+
+
+def _factors(
+    fronts: Fronts, weights: sparse.csr_array, symmetric: bool, ground: int
+) -> tuple[Elimination, np.ndarray]:
+    """The factors, in which the ground is cut off and has a leak of 1, and y."""
+    held = 1.0 * (np.arange(weights.shape[0]) == ground)
+    inner = weights.copy()
+    inner.data[inner.indices == ground] = 0
+    inner.data[inner.indptr[ground] : inner.indptr[ground + 1]] = 0
+    factors = Elimination(fronts, inner, np.where(held, 1, weights @ held), symmetric)
+    return factors, np.ones(len(held)) if symmetric else factors.solve_transposed(
+        np.where(held, 1, held @ weights)
+    )
