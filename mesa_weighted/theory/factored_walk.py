@@ -10,6 +10,11 @@ from . import chains
 from .elimination import Elimination
 from .ordering import Fronts
 
+_EPSILON = float(np.finfo(float).eps)
+# The error for each state of a directed chain. Equal rows round alike, which biases the walk along its whole
+# length. That changes the chain and not the terms of H apart, so their subtraction does not magnify it.
+_DRIFT = _EPSILON
+
 
 def grounded(
     fronts: Fronts, weights: sparse.csr_array, starts: np.ndarray, symmetric: bool, ground: int | None
@@ -24,7 +29,8 @@ def grounded(
             factors.solve(totals * free),
             factors.solve_transposed(starts * free),
         )
-        return chains.combined(totals, starts, y, *terms, factors.roundings)
+        found = chains.combined(totals, starts, y, *terms, factors.roundings)
+    return found if symmetric else found._replace(errors=found.errors + _DRIFT * len(y))
 
 
 def stationary(fronts: Fronts, weights: sparse.csr_array) -> tuple[np.ndarray, float]:
@@ -32,7 +38,7 @@ def stationary(fronts: Fronts, weights: sparse.csr_array) -> tuple[np.ndarray, f
     factors, y = _factors(fronts, weights, False, chains.busiest(weights, False))
     with np.errstate(all="ignore"):
         visits = weights.sum(axis=1) * y
-        return visits / visits.sum(), factors.roundings * float(np.finfo(float).eps)
+        return visits / visits.sum(), factors.roundings * _EPSILON + _DRIFT * len(y)
 
 
 def _factors(

@@ -1,7 +1,9 @@
+import itertools
 import math
 import signal
 import time
 import tracemalloc
+from decimal import Decimal
 from fractions import Fraction
 
 import networkx as nx
@@ -154,6 +156,19 @@ def test_large_trees_have_closed_forms(shape):
     times, errors = exact.solve(tree(parents), None)
     assert (np.abs(times * (size - 1) / totals - 1) <= errors).all()
     assert errors.max() < 1e-9
+
+
+def test_the_error_estimate_covers_a_long_biased_path():
+    """With odds u to 1, the step from i to i + 1 takes t_i = (u + 1 + t_{i-1}) / u hops, and t_0 = 1."""
+    size, odds = 50_000, 1.00003
+    chain = sparse.diags_array([odds, 1.0], offsets=[1, -1], shape=(size, size))
+    steps = itertools.accumulate(
+        range(size - 2), lambda t, _: (Decimal(odds) + 1 + t) / Decimal(odds), initial=1
+    )
+    truth = np.array(list(itertools.accumulate(steps)), dtype=float)
+    times, errors = exact.solve(mw.WeightedNetwork.from_scipy(chain), None, 1.0 * (np.arange(size) == 0))
+    assert (np.abs(times[1:] / truth - 1) <= errors[1:]).all()
+    assert errors.max() < exact.PROMISED
 
 
 @pytest.mark.parametrize("method", METHODS)
