@@ -21,7 +21,8 @@ import numpy as np
 from ..base.jit import hot
 
 _SMALL = 48  # Blocks up to this size are eliminated one state at a time.
-_PANEL = 512  # Rows in one matrix product, which Ctrl-C cannot interrupt.
+_PANEL = 512  # The most rows in one matrix product, which Ctrl-C cannot interrupt,
+_PANEL_WORK = 1e10  # and the most multiplications: half a second.
 REGROUNDINGS = 3  # The further solves that are always allowed for inaccurate targets.
 ROUNDINGS = 8  # The error allowed for in each term of H, in machine epsilons.
 TOLERANCE = 1e-8  # The relative error above which a hitting time is worked out again.
@@ -121,18 +122,25 @@ def invert(block: np.ndarray, leak: np.ndarray, symmetric: bool) -> None:
     _add_product(first, across, entries, symmetric)
 
 
+def _rows(right: np.ndarray, most: int) -> int:
+    """The rows of a panel. With fewer than an eighth of the most, BLAS would mostly wait for memory."""
+    return min(most, max(int(_PANEL_WORK / (right.size + 1)), most // 8))
+
+
 def product(left: np.ndarray, right: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """left @ right in panels, between which Ctrl-C gets its turn."""
     out = np.empty((len(left), right.shape[1])) if out is None else out
-    for start in range(0, len(left), 2 * _PANEL):
-        np.matmul(left[start : start + 2 * _PANEL], right, out=out[start : start + 2 * _PANEL])
+    step = _rows(right, 2 * _PANEL)
+    for start in range(0, len(left), step):
+        np.matmul(left[start : start + step], right, out=out[start : start + step])
     return out
 
 
 def _add_product(total: np.ndarray, left: np.ndarray, right: np.ndarray, symmetric: bool) -> None:
     """total += left @ right in panels, of which a symmetric result needs only half."""
-    for start in range(0, len(total), _PANEL):
-        rows = slice(start, start + _PANEL)
+    step = _rows(right, _PANEL)
+    for start in range(0, len(total), step):
+        rows = slice(start, start + step)
         columns = slice(rows.stop if symmetric else None)
         total[rows, columns] += left[rows] @ right[:, columns]
         if symmetric:
