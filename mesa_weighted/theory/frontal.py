@@ -213,18 +213,20 @@ def backward(
 ) -> None:
     """solution_P = A right_P + X solution_B for each front, from the last.
 
-    blocks, uppers: A, which may be meant `transposed`, and X as in `Entries`; right, solution: [place]
+    blocks, uppers: A, which may be meant `transposed`, and X as in `Entries`; right: [place];
+    solution: [place] 0 on these fronts
     """
     for front in range(last - 1, first - 1, -1):
         own, entry = fronts.firsts[front], fronts.panels[front]
-        k = fronts.firsts[front + 1] - own
+        k, block = fronts.firsts[front + 1] - own, fronts.blocks[front]
         for i in range(k):
             total = 0.0
             for j in range(k):
-                total += (
-                    blocks[fronts.blocks[front] + (j * k + i if transposed else i * k + j)] * right[own + j]
-                )
+                if transposed:
+                    solution[own + j] += blocks[block + i * k + j] * right[own + i]
+                else:
+                    total += blocks[block + i * k + j] * right[own + j]
             for j in range(fronts.offsets[front], fronts.offsets[front + 1]):
                 total += uppers[entry] * solution[fronts.borders[j]]
                 entry += 1
-            solution[own + i] = total
+            solution[own + i] += total
