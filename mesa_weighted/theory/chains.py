@@ -22,7 +22,7 @@ from ..base.jit import hot
 
 _SMALL = 48  # Blocks up to this size are eliminated one state at a time.
 _PANEL = 512  # The most rows in one matrix product, which Ctrl-C cannot interrupt,
-_PANEL_WORK = 2e10  # and the most multiplications: under a second.
+_PANEL_WORK = 1e10  # and the most multiplications: about half a second.
 REGROUNDINGS = 3  # The further solves that are always allowed for inaccurate targets.
 ROUNDINGS = 8  # The error allowed for in each term of H, in machine epsilons.
 TOLERANCE = 1e-8  # The relative error above which a hitting time is worked out again.
