@@ -16,7 +16,7 @@ SECTIONS = {
     "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count "
     "Walker Particle WeightedNetworkGrid",
     "Schedulers": "Scheduler Quenched Annealed Rewiring",
-    "Theory": "Theory System hmf qmf cavity exact traps validity ThetaRange",
+    "Theory": "Theory System hmf qmf cavity sampled exact traps validity ThetaRange",
     "Checks": "ensemble Ensemble check Report quasi_stationary QuasiStationary",
     "Sweeps": "sweep summarize read_sweep",
     "Dashboard": "dashboard",

@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
         WeightedNetworkGrid,
     )
     from .sweeps import read_sweep, summarize, sweep
-    from .theory import Count, cavity, exact, hmf, qmf, traps, validity
+    from .theory import Count, cavity, exact, hmf, qmf, sampled, traps, validity
 
 __all__ = [
     "AccuracyWarning",
@@ -53,6 +53,7 @@ __all__ = [
     "quasi_stationary",
     "read_network",
     "read_sweep",
+    "sampled",
     "summarize",
     "sweep",
     "traps",
@@ -63,7 +64,7 @@ __all__ = [
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
     "networks": "WeightedNetwork read_network ucm",
-    "theory": "Count cavity exact hmf qmf traps validity",
+    "theory": "Count cavity exact hmf qmf sampled traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "core": "Theory",
     "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.errors import Unsolved
 from ..base.text import percent
 from ..core import Pace, System, Theory
 from ..networks import degree_classes
-from ..theory import cavity, exact, hmf
+from ..theory import cavity, exact, hmf, sampled
 from ..theory.class_walk import ClassWalk, class_walk
 
 _VERIFYING = 3_000  # The work for each edge of checking the cavity prediction against exact solves.
@@ -115,6 +116,37 @@ class Cavity(_Quenched):
         if cavity.known_to_hold(network):
             return []
         return ["The budget did not cover checking the cavity prediction against exact solves."]
+
+
+class Sampled(_Quenched):
+    name, niche = "sampled", True
+    tolerance, seed = 0.02, 0  # The seed is fixed, so that a network always gets the same prediction.
+
+    def estimate(self, system: WalkSystem) -> sampled.Estimate:
+        return sampled.estimate(system.network, self.tolerance, self.seed, system.budget)
+
+    def times(self, system: WalkSystem) -> np.ndarray:
+        return self.estimate(system).times
+
+    def obstacle(self, system: WalkSystem) -> str | None:
+        if reason := super().obstacle(system) or sampled.obstacle(system.network):
+            return reason
+        try:
+            self.estimate(system)
+        except Unsolved as failure:
+            return str(failure)[0].lower() + str(failure)[1:].removesuffix(".")
+        return None
+
+    def cost(self, system: WalkSystem, t: float) -> float:
+        return sampled.cost(system.network, self.tolerance)
+
+    def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
+        times, errors, samples, doubt = self.estimate(system)
+        noise = (
+            f"The sampled first-passage times have a standard error of {100 * np.mean(errors / times):.2g} % "
+            f"on average, and {100 * np.max(errors / times):.2g} % at most."
+        )
+        return [noise] * (samples > 0) + [f"The sampled times lost accuracy: {doubt}."] * bool(doubt)
 
 
 class Exact(_Quenched):
