@@ -8,7 +8,15 @@ from .walk import WalkSystem
 __all__ = ["ReactionSystem", "WalkSystem", "built_in"]
 
 # A new theory is registered here. The first for each kind of system is its baseline.
-_THEORIES = (walk.HMF(), walk.Refined(), walk.Cavity(), walk.Sampled(), walk.Exact(), reactions.HMF(), reactions.QMF())
+_THEORIES = (
+    walk.HMF(),
+    walk.Refined(),
+    walk.Cavity(),
+    walk.Sampled(),
+    walk.Exact(),
+    reactions.HMF(),
+    reactions.QMF(),
+)
 
 
 def built_in(system: System) -> list[Theory]:

@@ -1,9 +1,7 @@
 """Solves of a network's Laplacian, L x = b with x = 0 at a ground vertex, for many b at once.
 
-Conjugate gradients are preconditioned by an approximate Cholesky factorisation M, after Kyng and Sachdeva.
-Eliminating a vertex joins all its neighbours pairwise; here each neighbour is joined to just one that is
-more heavily attached, drawn so that the mean is right. The edges never multiply, traps stay whole, and no
-pivot is a difference. Products with L are taken as Σ_j w_ij (x_i - x_j), which does not cancel in a trap.
+Conjugate gradients are preconditioned by the M of `thinned_cholesky`, which holds the traps.
+Products with L are taken as Σ_j w_ij (x_i - x_j), which does not cancel in a trap.
 
 Errors are in the energy norm, |e|² = eᵀ L e, which is close to rᵀ M⁻¹ r for the residual r.
 """
@@ -11,14 +9,16 @@ Errors are in the energy norm, |e|² = eᵀ L e, which is close to rᵀ M⁻¹ r
 import numpy as np
 
 from ..base.errors import Unsolved
-from ..base.jit import hot
+from ..base.jit import hot, inline, prefetch
 from ..networks.arcs import Arcs
+from .thinned_cholesky import edges_of, factorise
 
-WIDTH = 16  # Right-hand sides in one pass over the edges: two cache lines for each vertex.
-SLICE = 2**18  # Arcs in one call of the slower kernels, between which Ctrl-C gets its turn.
+WIDTH = 16  # Right-hand sides in one pass over the edges.
+_SLICE = 2**16  # Edges whose random numbers are drawn at once.
+_AHEAD = 12  # Entries between the prefetch of a row and its use.
 _ITERATIONS = 300  # Ten times the usual: a solve that needs more has been defeated by rounding.
-_FACTORING = 40  # The work of an entry of the factor,
-_ARC, _VERTEX = 3, 20  # and of an arc or entry, and a vertex, in one iteration.
+_FACTORING = 80  # The work of the factorisation, for each arc.
+_ENTRY, _VERTEX = 3, 20  # The work in one iteration of an arc or an entry of the factor, and of a vertex.
 
 
 class Budget:
@@ -34,7 +34,7 @@ class Budget:
 
 
 def iteration_work(vertices: int, entries: int) -> float:
-    return _ARC * entries + _VERTEX * vertices
+    return _ENTRY * entries + _VERTEX * vertices
 
 
 class Laplacian:
@@ -42,12 +42,10 @@ class Laplacian:
 
     def __init__(self, arcs: Arcs, ground: int, rng: np.random.Generator, budget: Budget) -> None:
         self.arcs, self.ground, self.budget = arcs, ground, budget
-        sources = arcs.sources()
-        once = sources < arcs.targets
-        self._ends, weights = np.column_stack([sources[once], arcs.targets[once]]), arcs.weights[once]
-        self._roots = np.sqrt(weights)
-        self._factor = self._factorised(self._ends.flatten(), weights, rng)
-        self.work = iteration_work(arcs.size, len(arcs.targets) + 2 * len(self._factor[3]))
+        budget.spend(_FACTORING * len(arcs.targets))
+        self._ends, weights = edges_of(arcs)
+        self._roots, self._factor = np.sqrt(weights), factorise(arcs, ground, rng)
+        self.work = iteration_work(arcs.size, len(arcs.targets) + 2 * len(self._factor.targets))
 
     def times(self, x: np.ndarray) -> np.ndarray:
         out = np.empty_like(x)
@@ -57,8 +55,8 @@ class Laplacian:
     def noise(self, rng: np.random.Generator) -> np.ndarray:
         """Gaussian vectors whose covariance is L."""
         out = np.zeros((self.arcs.size, WIDTH))
-        for start in range(0, len(self._roots), SLICE):
-            roots = self._roots[start : start + SLICE]
+        for start in range(0, len(self._roots), _SLICE):
+            roots = self._roots[start : start + _SLICE]
             _scatter(self._ends[start:], roots, rng.standard_normal((len(roots), WIDTH)), out)
         return out
 
@@ -86,112 +84,14 @@ class Laplacian:
         _substitute(*self._factor, self.ground, out, energy)
         return energy
 
-    def _factorised(self, ends: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> tuple:
-        """Eliminate in rounds, each of the quarter of the remaining vertices that have the fewest edges."""
-        size, degrees = self.arcs.size, np.diff(self.arcs.offsets)
-        first, following, slots = np.full(size, -1), np.empty(len(ends), dtype=np.int64), np.full(size, -1)
-        _link(ends, first, following)
-        pivots, rounds = np.zeros(size), []
-        remaining = np.delete(np.arange(size), self.ground)
-        while len(remaining):
-            ranked = remaining[np.argsort(degrees[remaining], kind="stable")[: len(remaining) // 4 + 1]]
-            limit = int(degrees[ranked[-1]])
-            for part in np.array_split(ranked, min(len(ranked) * limit // SLICE + 1, len(ranked))):
-                room = len(part) * limit
-                counts, targets, shares = np.full(len(part), -1), np.empty(room, np.int32), np.empty(room)
-                edges = (ends, weights, first, following, degrees)
-                scratch = (slots, np.empty(limit, dtype=np.int64), np.empty(limit + 1))
-                used = _eliminate(
-                    part, limit, *edges, *scratch, rng.random(room), pivots, counts, targets, shares
-                )
-                self.budget.spend(_FACTORING * used)
-                done = counts >= 0
-                rounds.append((part[done], counts[done], targets[:used].copy(), shares[:used].copy()))
-                degrees[part[done]] = -1
-            remaining = remaining[degrees[remaining] >= 0]
-        order, counts, targets, shares = map(np.concatenate, zip(*rounds))
-        return order, pivots, np.append(0, np.cumsum(counts)), targets, shares
 
-
-@hot
-def _link(ends: np.ndarray, first: np.ndarray, following: np.ndarray) -> None:
-    """List the half-edges at each vertex. The arrays are those of `_eliminate`."""
-    for half in range(len(ends)):
-        following[half], first[ends[half]] = first[ends[half]], half
-
-
-@hot
-def _eliminate(
-    vertices: np.ndarray,
-    limit: int,
-    ends: np.ndarray,
-    weights: np.ndarray,
-    first: np.ndarray,
-    following: np.ndarray,
-    degrees: np.ndarray,
-    slots: np.ndarray,
-    halves: np.ndarray,
-    sums: np.ndarray,
-    uniforms: np.ndarray,
-    pivots: np.ndarray,
-    counts: np.ndarray,
-    targets: np.ndarray,
-    shares: np.ndarray,
-) -> int:
-    """Eliminate those of `vertices` that have at most `limit` edges. Return the number of entries written.
-
-    ends: [half] its vertex, where edge e has the halves 2e and 2e + 1; weights: [edge] 0 once it is gone
-    first: [vertex], following: [half] linked lists of halves, ended by -1; degrees: [vertex] their live edges
-    slots: [vertex] all -1, halves: [limit], sums: [limit + 1] scratch; uniforms: [entry] random in [0, 1)
-    pivots: [vertex] its strength when eliminated; counts: [position in vertices] its entries, if eliminated
-    targets, shares: [entry] the neighbours at that time, and their weights over the pivot
-    """
-    used = 0
-    for position in range(len(vertices)):
-        vertex = vertices[position]
-        if degrees[vertex] > limit:
-            continue
-        count, half = 0, first[vertex]
-        while half >= 0:
-            other = ends[half ^ 1]
-            if weights[half >> 1] > 0 and slots[other] >= 0:  # Parallel edges merge.
-                weights[slots[other] >> 1] += weights[half >> 1]
-                weights[half >> 1] = 0
-                degrees[other] -= 1
-            elif weights[half >> 1] > 0:
-                slots[other] = halves[count] = half
-                count += 1
-            half = following[half]
-        gap = count
-        while gap > 1:  # Shell sort, the heaviest first.
-            gap = (gap + 1) // 3
-            for i in range(gap, count):
-                half, k = halves[i], i
-                while k >= gap and weights[halves[k - gap] >> 1] < weights[half >> 1]:
-                    halves[k] = halves[k - gap]
-                    k -= gap
-                halves[k] = half
-        sums[0] = 0
-        for i in range(count):
-            sums[i + 1] = sums[i] + weights[halves[i] >> 1]
-        pivots[vertex], counts[position] = sums[count], count
-        for i in range(count):
-            half = halves[i]
-            other, share = ends[half ^ 1], weights[half >> 1] / sums[count]
-            targets[used + i], shares[used + i], slots[other] = other, share, -1
-            weights[half >> 1] = share * sums[i]
-            if i == 0:
-                degrees[other] -= 1
-                continue
-            low, high, drawn = 0, i, uniforms[used + i] * sums[i]
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if sums[middle] <= drawn else (low, middle)
-            heavier = targets[used + low]
-            ends[half], following[half], first[heavier] = heavier, first[heavier], half
-            degrees[heavier] += 1
-        used += count
-    return used
+@inline
+def _fetch(x: np.ndarray, targets: np.ndarray, entry: int) -> None:
+    """Start loading the row of x: [vertex, column] that targets: [entry] names. It is on 3 cache lines."""
+    row = x[targets[max(min(entry, len(targets) - 1), 0)]]
+    prefetch(row, np.uint64(0))
+    prefetch(row, np.uint64(WIDTH // 2))
+    prefetch(row, np.uint64(WIDTH - 1))
 
 
 @hot
@@ -207,11 +107,13 @@ def _substitute(
 ) -> None:
     """Overwrite x: [vertex, column] with M⁻¹ x, and add xᵀ M⁻¹ x to energy: [column].
 
-    order: [step] the vertex eliminated; offsets: [step + 1] its entries; the rest is as in `_eliminate`
+    The other arrays are the `Factor`.
     """
     for step in range(len(order)):
         own, inverse = x[order[step]], 1 / pivots[order[step]]
+        _fetch(x, order, step + _AHEAD // 2)
         for entry in range(offsets[step], offsets[step + 1]):
+            _fetch(x, targets, entry + _AHEAD)
             other, share = x[targets[entry]], shares[entry]
             for c in range(len(own)):
                 other[c] += share * own[c]
@@ -222,7 +124,9 @@ def _substitute(
         x[ground, c] = 0
     for step in range(len(order) - 1, -1, -1):
         own = x[order[step]]
-        for entry in range(offsets[step], offsets[step + 1]):
+        _fetch(x, order, step - _AHEAD // 2)
+        for entry in range(offsets[step + 1] - 1, offsets[step] - 1, -1):
+            _fetch(x, targets, entry - _AHEAD)
             other, share = x[targets[entry]], shares[entry]
             for c in range(len(own)):
                 own[c] += share * other[c]
@@ -238,6 +142,7 @@ def _multiply(
         for c in range(len(own)):
             total[c] = 0
         for arc in range(offsets[vertex], offsets[vertex + 1]):
+            _fetch(x, targets, arc + _AHEAD)
             other, weight = x[targets[arc]], weights[arc]
             for c in range(len(own)):
                 total[c] += weight * (own[c] - other[c])

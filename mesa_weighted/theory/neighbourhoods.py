@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from ..base.jit import hot
-from .laplacian import SLICE, Laplacian
+from .laplacian import Laplacian
 
 _BLOCK = 16  # Vertices. Larger blocks cost more than the samples that they save.
 _HUB = 64  # No block takes in a vertex with more arcs than this and than four times the mean: it is slow.
-WORK = 300  # For each arc of the network.
+_SLICE = 2**15  # Arcs whose vertices are done in one call, between which Ctrl-C gets its turn.
+WORK = 400  # In compiled hops, for each arc of the network.
 
 
 def local_parts(laplacian: Laplacian, shares: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
@@ -30,7 +31,7 @@ def local_parts(laplacian: Laplacian, shares: np.ndarray) -> tuple[np.ndarray, s
     places, flows, border = np.full(size, -1, np.int32), np.zeros(size), np.empty(size, np.int32)
     block, strengths = np.empty((_BLOCK, _BLOCK + 1)), arcs.reduce(np.add, arcs.weights)
     others = np.delete(np.arange(size), laplacian.ground)
-    for centres in np.array_split(others, len(arcs.targets) // (SLICE // 8) + 1):
+    for centres in np.array_split(others, len(arcs.targets) // _SLICE + 1):
         _grow(centres, *arcs, strengths, welcome, places, flows, border, members)
         _solve(centres, *arcs, shares, members, places, block, values, parts)
     offsets = np.arange(size + 1) * _BLOCK

@@ -30,13 +30,13 @@ _TINY = 128  # Up to here there would be as many solves as vertices, so the exac
 _FEWEST = 64  # Samples. With fewer, the standard errors are too uncertain themselves.
 _OUTLIER = 5  # A vertex whose standard error would be this many tolerances is solved for instead,
 _SETTLINGS = 3  # in up to this many batches, since each stays in memory.
-_FINEST = 1e-3  # A lower tolerance takes some 10⁵ solves.
+_FINEST = 1e-3  # A lower tolerance can take 10⁵ solves and more.
 _SOLVER = 0.02  # A solve's error times √samples: it then adds at most 3 % of a standard error.
 _NEGLIGIBLE = 0.2  # The solver's error, in standard errors, above which there is a warning.
 _MEAN_ERROR = math.sqrt(2 / math.pi)  # The mean absolute error, in standard errors.
 _WIDEST = 1e-100  # Weights further apart than this overflow the products of potentials.
-_VERTEX_BYTES, _ARC_BYTES = 1_700, 150  # The most memory in use at once.
-_USUAL_SHARE, _USUAL_ITERATIONS, _USUAL_FILL = 0.15, 20, 4  # For `cost`: see there.
+_VERTEX_BYTES, _ARC_BYTES = 2_100, 150  # The most memory in use at once.
+_USUAL_SHARE, _USUAL_ITERATIONS, _USUAL_FILL = 0.12, 14, 4  # Between a scale-free network and a lattice.
 _TOO_WIDE = (
     "the weights span too many orders of magnitude. Merge the most tightly bound vertices, narrow the "
     "weights, or use mw.exact.first_passage"
@@ -159,7 +159,7 @@ def _sample(field: FreeField, tolerance: float) -> Estimate:
 
 
 def _samples(share: float, tolerance: float) -> int:
-    """Enough to bring the mean *standard* error to the tolerance, which leaves the mean error a fifth below."""
+    """Enough for a mean *standard* error of `tolerance`. The mean error is then a fifth lower."""
     return max(WIDTH * math.ceil(2 * (share / tolerance) ** 2 / WIDTH), _FEWEST)
 
 
@@ -177,11 +177,11 @@ def _judged(
     errors, doubt = np.hypot(sampling, solver), None
     lost = ~(errors < times)
     if not (solver <= np.maximum(_NEGLIGIBLE * sampling, exact.PROMISED * abs(times))).all():
-        doubt = f"rounding adds to the standard errors, because {_TOO_WIDE}"
+        doubt = f"the solver adds to the standard errors, because {_TOO_WIDE}"
     elif lost.any():
         doubt = (
-            f"{lost.sum():,} times are smaller than their standard errors. Lower the tolerance, or pass those "
-            "vertices to mw.exact.first_passage as targets"
+            f"{lost.sum():,} times are smaller than their standard errors. Lower the tolerance, or pass "
+            "those vertices to mw.exact.first_passage as targets"
         )
     elif (mean := _MEAN_ERROR * np.mean(errors / times)) > tolerance:
         doubt = f"{samples:,} samples leave a mean error of {100 * mean:.2g} %, which is above the tolerance"
