@@ -38,7 +38,8 @@ class FreeField:
         self._rng, self._laplacian = rng, Laplacian(links, int(strengths.argmax()), rng, budget)
         self._solved, self._blocks = local_parts(self._laplacian, self._shares)
         self._modes: list[np.ndarray] = []
-        self._skew = _ROUNDING  # How far the modes are from orthonormal.
+        # The relative error of aᵀ G a from rounding: in the readings, and in modes that are not orthonormal.
+        self._rounding = _ROUNDING + (2 * self._laplacian.noise_error) ** 2
 
         # The first step also solves for u - π, and for the a of the ground, which has no block.
         right = self._sources(rng.standard_normal((size, WIDTH)) / np.sqrt(self._guess(0.0)))
@@ -58,7 +59,7 @@ class FreeField:
         """WIDTH samples of the field, and the largest error of their solves."""
         self._laplacian.budget.spend(_EXTRAS * self._laplacian.work)
         x, errors = self._laplacian.solve(self._laplacian.noise(self._rng), goal)
-        return x, errors.max()
+        return x, errors.max() + self._laplacian.noise_error
 
     def rest(self, x: np.ndarray) -> np.ndarray:
         """[vertex] the part of its time that is not known, as a mean over these samples."""
@@ -73,7 +74,7 @@ class FreeField:
     def solver_errors(self, rest: np.ndarray, error: float) -> np.ndarray:
         """What solves with this error, and rounding, can do to each time, given its sampled part."""
         whole = self._solved + rest
-        return rest * error * (2 + error) + np.sqrt(whole) * self._drift_error + whole * self._skew
+        return rest * error * (2 + error) + np.sqrt(whole) * self._drift_error + whole * self._rounding
 
     def _guess(self, drift: np.ndarray | float) -> np.ndarray:
         """[vertex, 1] the size of each time, so that the modes reduce relative errors."""
@@ -112,7 +113,7 @@ class FreeField:
         currents = self._laplacian.times(x)
         overlaps = np.vstack([modes.T @ currents for modes in self._modes])
         overlaps[-WIDTH:] -= np.diag(kept)
-        self._skew += 2 * np.linalg.norm(overlaps)
+        self._rounding += 2 * np.linalg.norm(overlaps)
         readings = self._readings(x)
         self._solved += np.sum(readings**2, axis=1)
         return readings

@@ -17,6 +17,7 @@ WIDTH = 16  # Right-hand sides in one pass over the edges.
 _SLICE = 2**16  # Edges whose random numbers are drawn at once.
 _AHEAD = 12  # Entries between the prefetch of a row and its use.
 _ITERATIONS = 300  # Ten times the usual: a solve that needs more has been defeated by rounding.
+_MARGIN = 2  # On errors, since M can be a few times stiffer than L.
 _FACTORING = 80  # The work of the factorisation, for each arc.
 _ENTRY, _VERTEX = 3, 20  # The work in one iteration of an arc or an entry of the factor, and of a vertex.
 
@@ -46,6 +47,10 @@ class Laplacian:
         self._ends, weights = edges_of(arcs)
         self._roots, self._factor = np.sqrt(weights), factorise(arcs, ground, rng)
         self.work = iteration_work(arcs.size, len(arcs.targets) + 2 * len(self._factor.targets))
+        # The error that rounding leaves in `noise` itself, which no residual can show.
+        slips = np.finfo(float).eps * np.sqrt(arcs.reduce(np.add, arcs.weights))[:, None]
+        slips = slips * rng.standard_normal((arcs.size, WIDTH))
+        self.noise_error = np.sqrt(self._precondition(slips, slips).max())
 
     def times(self, x: np.ndarray) -> np.ndarray:
         out = np.empty_like(x)
@@ -61,11 +66,11 @@ class Laplacian:
         return out
 
     def solve(self, right: np.ndarray, goal: float, share: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """x, and each column's error: at most `goal` + `share` × |x|, unless rounding prevents that."""
+        """x, and each column's error: about `goal` + `share` × |x|, unless rounding prevents that."""
         x, direction, residual, spare = (np.zeros_like(right) for _ in range(4))
         residual += right
         energy, last = self._precondition(residual, spare), np.ones(WIDTH)
-        enough = (goal + share * np.sqrt(energy)) ** 2
+        enough = (goal / _MARGIN + share * np.sqrt(energy)) ** 2
         for _ in range(_ITERATIONS):
             if not (active := energy > enough).any():
                 break
@@ -75,7 +80,7 @@ class Laplacian:
             _combine(x, np.ones(WIDTH), direction, step)
             _combine(residual, np.ones(WIDTH), spare, -step)
             last, energy = energy, self._precondition(residual, spare)
-        return x, np.sqrt(self._precondition(right - self.times(x), spare))
+        return x, _MARGIN * np.sqrt(self._precondition(right - self.times(x), spare))
 
     def _precondition(self, residual: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Put M⁻¹ r in `out`, and return rᵀ M⁻¹ r."""

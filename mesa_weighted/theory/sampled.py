@@ -33,6 +33,7 @@ _SETTLINGS = 3  # in up to this many batches, since each stays in memory.
 _FINEST = 1e-3  # A lower tolerance can take 10⁵ solves and more.
 _SOLVER = 0.02  # A solve's error times √samples: it then adds at most 3 % of a standard error.
 _NEGLIGIBLE = 0.2  # The solver's error, in standard errors, above which there is a warning.
+_LOST = 0.05  # A solver's relative error above this is itself unreliable, so the time is NaN.
 _MEAN_ERROR = math.sqrt(2 / math.pi)  # The mean absolute error, in standard errors.
 _WIDEST = 1e-100  # Weights further apart than this overflow the products of potentials.
 _VERTEX_BYTES, _ARC_BYTES = 2_100, 150  # The most memory in use at once.
@@ -55,7 +56,7 @@ def first_passage(network: Any, tolerance: float = 0.02, rng: Any = None) -> pd.
 
     The columns are `first_passage` and `standard_error`, by label. Nearby vertices err together, so the error
     of a mean over vertices can be as large as the mean of their standard errors. An `AccuracyWarning` says if
-    the tolerance was missed or rounding matters, and a time with no correct digit is NaN.
+    the tolerance was missed or rounding matters, and a time that may have no correct digit is NaN.
 
     Args:
         network: A connected network with symmetric weights.
@@ -175,7 +176,7 @@ def _judged(
     times: np.ndarray, sampling: np.ndarray, solver: np.ndarray, samples: int, tolerance: float
 ) -> Estimate:
     errors, doubt = np.hypot(sampling, solver), None
-    lost = ~(errors < times)
+    lost = ~((errors < times) & (solver < _LOST * times))
     if not (solver <= np.maximum(_NEGLIGIBLE * sampling, exact.PROMISED * abs(times))).all():
         doubt = f"the solver adds to the standard errors, because {_TOO_WIDE}"
     elif lost.any():

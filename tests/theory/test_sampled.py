@@ -17,6 +17,11 @@ from mesa_weighted.predictions.walk import Sampled
 from mesa_weighted.theory import free_field, laplacian, sampled
 
 pytestmark = pytest.mark.filterwarnings("error::mesa_weighted.AccuracyWarning")
+# The chances to lie within one and two standard errors, for a mean of 64 squared Gaussians: 72 % and 95 %.
+WITHIN_ONE, WITHIN_TWO = (
+    np.diff(stats.chi2.cdf(64 / (1 + k * np.sqrt(136 / (62 * 60)) * np.array([1, -1])), 64))[0]
+    for k in (1, 2)
+)
 
 
 def weighted(graph, spread=1.0, extra=()):
@@ -78,8 +83,8 @@ def test_times_are_unbiased_and_their_errors_cover(kind):
     times, errors = runs(net, 16, tolerance=0.05)
     assert_near(np.mean(times / exact, axis=1), 1, 0.02)
     assert_near(np.mean((times - exact) / errors.mean(axis=0), axis=1), 0, 0.6)
-    assert_near(np.mean(abs(times - exact) < errors, axis=1), 0.70, 0.12)
-    assert_near(np.mean(abs(times - exact) < 2 * errors, axis=1), 0.952, 0.07)
+    assert_near(np.mean(abs(times - exact) < errors, axis=1), WITHIN_ONE, 0.12)
+    assert_near(np.mean(abs(times - exact) < 2 * errors, axis=1), WITHIN_TWO, 0.07)
     assert np.mean(abs(times / exact - 1), axis=1).max() < 0.05
 
 
@@ -92,7 +97,7 @@ def test_errors_cover_when_one_slow_mode_is_left_to_sample(monkeypatch):
     exact, found = mw.exact.first_passage(net), [sampled.estimate(net, 0.15, seed) for seed in range(200)]
     times, errors = np.array([(one.times[0], one.errors[0]) for one in found]).T
     assert_near(times / exact[0], 1, 0.05)
-    assert stats.binomtest(int(np.sum(abs(times - exact[0]) < 2 * errors)), 200, 0.952).pvalue > 1e-4
+    assert stats.binomtest(int(np.sum(abs(times - exact[0]) < 2 * errors)), 200, WITHIN_TWO).pvalue > 1e-4
 
 
 def test_a_lower_tolerance_is_met_with_more_samples():
@@ -123,7 +128,7 @@ def test_real_networks(real, airports):
     for net in (airports, science.largest_component()):
         (times, errors), exact = runs(net, 12), mw.exact.first_passage(net)
         assert np.mean(abs(times / exact - 1)) < 0.002
-        assert_near(np.mean(abs(times - exact) < errors, axis=1), 0.70, 0.15)
+        assert_near(np.mean(abs(times - exact) < errors, axis=1), WITHIN_ONE, 0.15)
 
 
 def test_times_that_are_small_differences_are_solved_for():
@@ -155,6 +160,14 @@ def test_solves_that_stop_short_are_reported_and_covered(monkeypatch):
     with pytest.warns(mw.AccuracyWarning, match="solver"):
         times, errors = mw.sampled.first_passage(net, rng=1).to_numpy().T
     assert np.mean(abs(times - exact) < 2 * errors) > 0.9
+
+
+def test_errors_cover_rounding_where_nothing_is_left_to_sample():
+    """Edges of 10²² on a wheel. The rounding in its traps would pass for samples of the other vertices."""
+    graph = nx.wheel_graph(200)
+    net = weighted(graph, 0, [(*edge, 3e22) for edge in list(graph.edges)[::11]])
+    found, exact = sampled.estimate(net, 0.02, 1), mw.exact.first_passage(net)
+    assert np.mean(abs(found.times - exact) < 3 * found.errors) > 0.95
 
 
 def test_weights_beyond_rounding_give_no_numbers():
