@@ -58,4 +58,4 @@ def run(n=100_000):
     error, scatter = np.mean(abs(times / solved - 1)), np.sqrt(np.mean(((times - solved) / errors) ** 2))
     found = f"{100 * error:.2f} % ({scatter:.2f} standard errors, r.m.s.)"
     work = f"Their mean error, against solves of {TARGETS} vertices"
-    yield Result(work, found, f"{100 * TOLERANCE:g} %", error / TOLERANCE, 1, True)
+    yield Result(work, found, f"{100 * TOLERANCE:g} %", float(error / TOLERANCE), 1, True)

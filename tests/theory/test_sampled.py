@@ -163,11 +163,11 @@ def test_solves_that_stop_short_are_reported_and_covered(monkeypatch):
 
 
 def test_errors_cover_rounding_where_nothing_is_left_to_sample():
-    """Edges of 10²² on a wheel. The rounding in its traps would pass for samples of the other vertices."""
-    graph = nx.wheel_graph(200)
-    net = weighted(graph, 0, [(*edge, 3e22) for edge in list(graph.edges)[::11]])
-    found, exact = sampled.estimate(net, 0.02, 1), mw.exact.first_passage(net)
-    assert np.mean(abs(found.times - exact) < 3 * found.errors) > 0.95
+    """Two edges of 10²² on a wheel. Rounding in them would pass for samples, and make times too long."""
+    net = weighted(nx.wheel_graph(200), 0, [(0, 2, 3e22), (50, 51, 3e22)])
+    found, exact = [sampled.estimate(net, 0.02, seed) for seed in range(8)], mw.exact.first_passage(net)
+    excess = np.mean([(one.times - exact) / one.errors for one in found], axis=0)
+    assert excess.max() < Z / np.sqrt(8) + 1  # The solver's error may all be bias.
 
 
 def test_weights_beyond_rounding_give_no_numbers():
