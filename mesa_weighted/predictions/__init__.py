@@ -13,6 +13,7 @@ _THEORIES = (
     walk.Refined(),
     walk.Cavity(),
     walk.Exact(),
+    walk.Sampled(),
     reactions.HMF(),
     reactions.QMF(),
     reactions.Pair(),
