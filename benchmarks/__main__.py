@@ -3,7 +3,19 @@
 import importlib
 import sys
 
-NAMES = ("walk", "others", "first_runs", "ensembles", "theory", "pair", "lattice", "sampled", "dashboard", "sweeps", "reading")
+NAMES = (
+    "walk",
+    "others",
+    "first_runs",
+    "ensembles",
+    "theory",
+    "pair",
+    "lattice",
+    "sampled",
+    "dashboard",
+    "sweeps",
+    "reading",
+)
 
 
 def main(names):

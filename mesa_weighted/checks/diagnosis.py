@@ -63,7 +63,9 @@ def explanation(found: Diagnosis) -> str:
     if not found.shares:
         return ""
     (first, share), *others = found.shares.items()
-    text = f"The main cause of HMF's first-passage error is {first} ({_whole(share)} of it): {_MEANINGS[first]}."
+    text = (
+        f"The main cause of HMF's first-passage error is {first} ({_whole(share)} of it): {_MEANINGS[first]}."
+    )
     if lesser := [f"{cause} add {_whole(share)}" for cause, share in others if share >= _NOTABLE]:
         text += f" {capital(', and '.join(lesser))}."
     for worst in found.guilty.head(1).itertuples():

@@ -39,8 +39,8 @@ class QuasiStationary:
         table: One row for each parameter value. `density` is the share ρ of active vertices,
             `susceptibility` is N var(ρ) / ⟨ρ⟩, and each has a standard error (`_se`). `lifetime` is the mean
             time between falls into the absorbing state, and `time` how long each run was sampled.
-            `density_hmf` and `density_qmf` are the stationary predictions; so is a column for each of the
-            model's other `theories`.
+            `density_hmf`, `density_qmf` and `density_pair` are the stationary predictions; so is a column for
+            each of the model's other `theories`.
         distribution: The probability of each number of `active` vertices, with its standard error.
     """
 

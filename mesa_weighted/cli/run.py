@@ -193,7 +193,7 @@ def _curve(model: "DiffusiveModel", vary: str, time: float | None, folder: Path)
             {
                 name: str(row[name]),
                 "density": text.measured(row["density"], row["density_se"]),
-                "HMF": text.figure(row["density_hmf"]),
+                **{x.label: text.figure(row[f"density_{x.name}"]) for x in run_of(model).forecast.built_in},
                 "susceptibility": text.measured(row["susceptibility"], row["susceptibility_se"]),
             }
             for row in result.table.to_dict("records")

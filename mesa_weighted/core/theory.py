@@ -96,7 +96,7 @@ class Theory:
     """
 
     subject: type[System] = System  # The systems that it is about.
-    exact = False  # An exact solution ranks first, whatever the noise of the simulation.
+    exact = False  # An exact solution, or an estimate without bias, ranks first whatever the runs show.
     keeps = ignores = ""  # What it follows that the baseline does not, and what it still leaves out.
     niche = False  # Whether a report leaves it unsaid that the theory does not apply.
     name: str

@@ -10,6 +10,7 @@ from ..core import Pace, System, Theory
 from ..networks import degree_classes
 from ..theory import cavity, exact, hmf, sampled
 from ..theory.class_walk import ClassWalk, class_walk
+from ..theory.true_times import SEED, TOLERANCE
 
 _VERIFYING = 3_000  # The work for each edge of checking the cavity prediction against exact solves.
 
@@ -108,7 +109,7 @@ class Cavity(_Quenched):
     def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
         network = system.network
         if _VERIFYING * network.n_edges < system.budget or len(network) <= exact.ALWAYS_DENSE:
-            reason = cavity.doubt(network)
+            reason = cavity.doubt(network, figures=False)  # A report has one error for each theory.
             return [f"The cavity prediction should not be trusted here: {reason}."] if reason else []
         if cavity.known_to_hold(network):
             return []
@@ -116,11 +117,10 @@ class Cavity(_Quenched):
 
 
 class Sampled(_Quenched):
-    name, niche = "sampled", True
-    tolerance, seed = 0.02, 0  # The seed is fixed, so that a network always gets the same prediction.
+    name, exact, niche = "sampled", True, True
 
     def estimate(self, system: WalkSystem) -> sampled.Estimate:
-        return sampled.estimate(system.network, self.tolerance, self.seed, system.budget)
+        return sampled.estimate(system.network, TOLERANCE, SEED, system.budget)
 
     def times(self, system: WalkSystem) -> np.ndarray:
         return self.estimate(system).times
@@ -135,7 +135,7 @@ class Sampled(_Quenched):
         return None
 
     def cost(self, system: WalkSystem, t: float) -> float:
-        return sampled.cost(system.network, self.tolerance)
+        return sampled.cost(system.network, TOLERANCE)
 
     def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
         times, errors, samples, doubt = self.estimate(system)

@@ -63,7 +63,12 @@ def ranked_groups(network: WeightedNetwork, predicted: np.ndarray, errors: np.nd
         return np.bincount(of + 1, values, group.max() + 2)[1:]
 
     leaving = flows * (arcs.spread(group) != group[arcs.targets])
-    sizes, share, outflow, carried = total(None), total(shares), total(leaving, arcs.spread(group)), total(errors)
+    sizes, share, outflow, carried = (
+        total(None),
+        total(shares),
+        total(leaving, arcs.spread(group)),
+        total(errors),
+    )
     carried = carried / max(errors.sum(), np.abs(carried).sum())
     members = np.split(np.lexsort((-shares, group)), np.sum(group < 0) + np.cumsum(sizes) - sizes)[1:]
     labels = pd.Series([tuple(network.core.labels[v] for v in x.tolist()) for x in members], dtype=object)

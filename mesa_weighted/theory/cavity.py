@@ -93,7 +93,7 @@ def known_to_hold(network: WeightedNetwork) -> bool:
     )
 
 
-def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
+def doubt(network: WeightedNetwork, verify: bool | None = None, figures: bool = True) -> str | None:
     """Why the prediction should not be trusted, if it should not."""
     if verify is None:
         verify = not known_to_hold(network)
@@ -104,6 +104,8 @@ def doubt(network: WeightedNetwork, verify: bool | None = None) -> str | None:
         return "the exact solves that would verify it failed"
     if errors.mean() <= _TRUSTED:
         return None
+    if not figures:
+        return "exact solves show that short loops or bottlenecks spoil it"
     return (
         f"against exact solves on {len(errors):,} vertices it is off by {100 * errors.mean():,.0f} % "
         f"on average (median {100 * errors.median():,.1f} %), which short loops or bottlenecks cause"

@@ -29,7 +29,9 @@ def slow_groups(flows: sparse.csr_array, shares: np.ndarray, weights: np.ndarray
     for values in _averaged(both, shares):
         jumps = sum((column[edges.row] - column[edges.col]) ** 2 for column in values.T.copy())
         order = np.argsort(jumps, kind="stable")
-        group, gains = _grow(edges.row[order], edges.col[order], both.indptr, both.indices, both.data, shares, weights)
+        group, gains = _grow(
+            edges.row[order], edges.col[order], both.indptr, both.indices, both.data, shares, weights
+        )
         held = np.flatnonzero(group >= 0)
         held = held[np.argsort(group[held], kind="stable")]
         names, starts = np.unique(group[held], return_index=True)

@@ -1,5 +1,6 @@
 """The range of θ in which HMF's first-passage times can be trusted."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,12 +11,14 @@ import numpy as np
 from scipy import optimize
 
 from ..base.arguments import given
-from ..base.errors import AccuracyWarning, InputError, positive, whole
+from ..base.errors import AccuracyWarning, InputError, Unsolved, positive, whole
 from ..base.seeds import Stream, as_seed, child_seed
 from ..networks import WeightedNetwork, as_network, ucm, with_theta
-from . import cavity, exact, hmf
+from . import hmf
+from .true_times import true_times
 
 _STEP, _LIMIT = 0.25, 8.0
+_BUDGETS = 5e7, 2e9, math.inf  # For one θ: the first that buys any times is used.
 
 
 class ThetaRange(NamedTuple):
@@ -37,8 +40,9 @@ def validity(
 ) -> ThetaRange:
     """The weights (k k')^θ for which HMF's mean first-passage error on the quenched network is tolerable.
 
-    The error is E = Σ_k P(k) (τ_k / τ_k^HMF - 1). The true times come from `cavity` where that applies and
-    is accurate, and from `exact` otherwise. The result is the interval around the best θ in [-1, 1].
+    The error is E = Σ_k P(k) (τ_k / τ_k^HMF - 1). The true times are `exact` where that is quick, the
+    `cavity`'s on large UCM networks, and `sampled` where the exact ones would take longer. The result is the
+    interval around the best θ in [-1, 1].
 
     Args:
         network: Your own topology, whose weights are replaced. Without it, UCM networks are drawn.
@@ -68,12 +72,11 @@ def validity(
     return found
 
 
-def true_times(network: WeightedNetwork) -> np.ndarray:
-    """First-passage times by the quickest method that is accurate here."""
-    network.core.require_connected()
-    if len(network) > exact.ALWAYS_DENSE and not (cavity.obstacle(network) or cavity.doubt(network)):
-        return cavity.predict(network)
-    return exact.first_passage(network)
+def _times(network: WeightedNetwork) -> np.ndarray:
+    for budget in _BUDGETS[:-1]:
+        with contextlib.suppress(Unsolved):
+            return true_times(network, budget)
+    return true_times(network, _BUDGETS[-1])
 
 
 def error_curve(networks: Sequence[WeightedNetwork]) -> Callable[[float], float]:
@@ -82,7 +85,7 @@ def error_curve(networks: Sequence[WeightedNetwork]) -> Callable[[float], float]
     @cache
     def error(theta: float) -> float:
         weighted = (with_theta(network, theta) for network in networks)
-        return float(np.mean([np.mean(true_times(net) / hmf.first_passage(net)) for net in weighted]) - 1)
+        return float(np.mean([np.mean(_times(net) / hmf.first_passage(net)) for net in weighted]) - 1)
 
     return error
 

@@ -20,7 +20,9 @@ def planted(sizes, directed, seed):
         part = nx.gnm_random_graph(size, 4 * size, seed=seed, directed=directed)
         nx.add_cycle(part, range(size))
         graph.add_weighted_edges_from((first + i, first + j, rng.lognormal(0, 0.5)) for i, j in part.edges)
-        for inner, outer in zip(first + rng.integers(size, size=3), rng.integers(400, size=3)) if first else ():
+        for inner, outer in (
+            zip(first + rng.integers(size, size=3), rng.integers(400, size=3)) if first else ()
+        ):
             graph.add_weighted_edges_from([(int(inner), int(outer), 0.02), (int(outer), int(inner), 0.02)])
         groups.append(set(range(first, first + size)))
     return mw.WeightedNetwork.from_networkx(graph), groups[1:]
@@ -114,5 +116,7 @@ def test_without_a_finished_simulation_the_exact_times_judge():
     graph.add_weighted_edges_from([(i, j, w) for i, j, w in graph.edges(data="weight", default=1)])
     report = mw.check(mw.RandomWalk(network=graph, rng=1), schedulers="quenched", budget=3e7)
     error = np.mean(mw.exact.first_passage(graph) / mw.cavity.first_passage(graph, verify=False)) - 1
-    assert float(re.search(r"cavity \(off by ([\d.]+)", report.summary)[1]) == pytest.approx(100 * abs(error), rel=0.05)
+    assert float(re.search(r"cavity \(off by ([\d.]+)", report.summary)[1]) == pytest.approx(
+        100 * abs(error), rel=0.05
+    )
     assert "Worst traps" in str(report)
