@@ -46,6 +46,11 @@ def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     return int(value)
 
 
+def record_limit(record: Any, default: int) -> int:
+    """The most entries that `record=` allows: 0 for False, the default for True, or the number given."""
+    return default * bool(record) if isinstance(record, bool | np.bool_) else whole("record", record)
+
+
 def times(t: Any) -> np.ndarray:
     """Return a time, or an array of times, as floats. Infinity stands for the long run."""
     try:

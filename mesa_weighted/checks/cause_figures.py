@@ -11,15 +11,25 @@ from ..base.text import figure
 from ..networks import WeightedNetwork
 from ..theory.exact import occupation
 from . import style
+from .diagnosis import Diagnosis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _INSIDE, _OUTSIDE = 120, 25  # The most vertices that are drawn,
 _LABELS = 7  # and labelled, on each side of the weak links.
 
 
-def bars(axes: Axes, shares: dict[str, float]) -> None:
+def draw(network: WeightedNetwork, found: Diagnosis, window: bool = False) -> Figure:
+    sheet, (panels,) = style.panels(1, 1 + bool(len(found.guilty)), window=window)
+    _bars(panels[0], found.shares)
+    for worst in found.guilty.head(1).itertuples():
+        _group(panels[1], network, worst)
+    return sheet
+
+
+def _bars(axes: Axes, shares: dict[str, float]) -> None:
     drawn = axes.barh(list(shares), [100 * share for share in shares.values()], 0.6, color=style.GREY)
     drawn[0].set_color(style.VERMILION)
     axes.bar_label(drawn, [f"{100 * share:z.0f} %" for share in shares.values()], padding=3)
@@ -29,7 +39,7 @@ def bars(axes: Axes, shares: dict[str, float]) -> None:
     axes.grid(False, axis="y")
 
 
-def group(axes: Axes, network: WeightedNetwork, row: Any) -> None:
+def _group(axes: Axes, network: WeightedNetwork, row: Any) -> None:
     """One row of `bottlenecks`, with the neighbours that it hangs on. A link's width shows its flow."""
     core, members = network.core, np.array(network.core.listed(row.labels, "labels"))
     flows = core.arcs.matrix(core.arcs.spread(occupation(network)) * core.probabilities())

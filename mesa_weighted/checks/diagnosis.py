@@ -64,14 +64,15 @@ def explanation(found: Diagnosis) -> str:
         return ""
     (first, share), *others = found.shares.items()
     text = (
-        f"The main cause of HMF's first-passage error is {first} ({_whole(share)} of it): {_MEANINGS[first]}."
+        f"On the quenched network, the main cause of HMF's first-passage error is {first} ({_whole(share)} "
+        f"of it): {_MEANINGS[first]}."
     )
     if lesser := [f"{cause} add {_whole(share)}" for cause, share in others if share >= _NOTABLE]:
         text += f" {capital(', and '.join(lesser))}."
     for worst in found.guilty.head(1).itertuples():
         text += (
-            f" The worst bottleneck ({_members(worst.labels)}) holds a walker for {figure(worst.escape_time, 3)}"
-            f" hops, and carries {_whole(worst.error_share)} of the error."
+            f" The worst bottleneck ({_members(worst.labels)}) holds a walker for "
+            f"{figure(worst.escape_time, 3)} hops, and carries {_whole(worst.error_share)} of the error."
         )
     return text
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base.text import capital
 from ..core import Kind, Observable
-from . import cause_figures, style
+from . import style
 from .results import Results
 from .verdicts import OWN, Findings
 
@@ -22,21 +22,14 @@ Tables = dict[str, tuple[Findings, pd.DataFrame]]  # One observable's table unde
 
 
 def draw(results: Results, models: list[str], window: bool = False) -> Figure:
-    """One row of panels for each observable of each model, and one for the causes of HMF's error."""
+    """One row of panels for each observable of each model."""
     panels = {
         (model, name): found.observables
         for model in models
         for found in results.findings[model].values()
         for name in (curve["observable"][0] for curve in found.curves)
     }
-    explained = [found for model, found in results.diagnosed.items() if model in models and found.shares]
-    figure, grid = style.panels(len(panels) + len(explained), 2, window=window)
-    for (left, right), found in zip(grid[len(panels) :], explained):
-        cause_figures.bars(left, found.shares)
-        if len(found.guilty):
-            cause_figures.group(right, results.network, next(found.guilty.itertuples()))
-        else:
-            right.remove()
+    figure, grid = style.panels(len(panels), 2, window=window)
     for (left, right), ((model, name), observables) in zip(grid, panels.items()):
         prefix, observable = f"{style.literal(model)}: " if len(models) > 1 else "", observables[name]
         _in_time(left, _tables(results.findings[model], "curves", name), observable, prefix)

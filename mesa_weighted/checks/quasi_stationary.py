@@ -154,7 +154,7 @@ def _measures(runs: list[Survival]) -> dict[str, float]:
 def _predicted(run: Run, theory: Theory) -> float:
     system = replace(run.process.system, budget=_THEORY_BUDGET)
     with contextlib.suppress(Unsolved, KeyError):
-        if not theory.obstacle(system):
+        if not theory.refusal(system):
             return run.process.sampler().active(theory.predict(system, math.inf))
     return math.nan
 

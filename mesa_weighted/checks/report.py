@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import jinja2
 import pandas as pd
 
+from ..base.errors import InputError
 from ..theory.causes import COLUMNS
-from . import figures, files, style
+from . import cause_figures, figures, files, style
 from .diagnosis import Diagnosis
 from .results import Results
 from .verdicts import CONFIDENCE
@@ -48,8 +49,9 @@ class Report:
         rankings = {model: results.ranking(model) for model in results.findings}
         self.best = {model: ranking[0][0].theory.name for model, ranking in rankings.items() if ranking}
         traps = pd.DataFrame(columns=["labels", "size", "share", "escape_time", "delay"])
-        found = next(iter(results.diagnosed.values()), Diagnosis(traps, pd.DataFrame(columns=COLUMNS), {}))
-        self.traps, self.bottlenecks, self.causes, self.notes = *found, results.notes
+        nothing = Diagnosis(traps, pd.DataFrame(columns=COLUMNS), {})
+        self._diagnosis, self.notes = next(iter(results.diagnosed.values()), nothing), results.notes
+        self.traps, self.bottlenecks, self.causes = self._diagnosis
 
     @property
     def summary(self) -> str:
@@ -59,6 +61,12 @@ class Report:
     def plot(self) -> Figure:
         """A matplotlib figure of every observable, in time and by degree, beside its prediction."""
         return figures.draw(self._results, list(self._results.findings), window=True)
+
+    def plot_causes(self) -> Figure:
+        """The causes of HMF's first-passage error and, if bottlenecks matter, a drawing of the worst."""
+        if not self._diagnosis.shares:
+            raise InputError("This report has no first-passage error on a quenched network to explain.")
+        return cause_figures.draw(self._results.network, self._diagnosis, window=True)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write report.html, results.json and the tables as CSV. Return the path of the page."""
@@ -99,9 +107,9 @@ class Report:
     def _html(self, page: bool) -> str:
         sections = self._results.sections()
         for section in sections if page else ():
-            section["figure"] = base64.b64encode(
-                style.png(figures.draw(self._results, [section["model"]]))
-            ).decode()
+            section["figure"] = _inline(figures.draw(self._results, [section["model"]]))
+            if section["model"] in self._results.diagnosed and len(self._diagnosis.guilty):
+                section["drawing"] = _inline(cause_figures.draw(self._results.network, self._diagnosis))
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
         )
@@ -125,3 +133,7 @@ class Report:
             for title, rows in section["causes"].items():
                 parts.append(f"{title}\n{pd.DataFrame(rows[:3]).to_string(index=False)}")
         return "\n\n".join([*parts, *self.notes])
+
+
+def _inline(figure: Figure) -> str:
+    return base64.b64encode(style.png(figure)).decode()

@@ -75,7 +75,7 @@ class Results:
             "theories": [
                 wording.cells(scheduler, row) | {"theory": row.theory.label}
                 for scheduler, found in findings.items()
-                for row in found.contest
+                for row in theories.shown(found.contest)
             ],
             "causes": diagnosis.tables(found) if found else {},
             "parameters": files.plain(self.parameters[model]),

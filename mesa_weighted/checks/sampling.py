@@ -171,7 +171,7 @@ def _wanted(experiment: Experiment, observables: list[Observable], sample: Sampl
 
 
 def _own_theories(experiment: Experiment) -> list[Theory]:
-    return [theory for theory in experiment.run.forecast.users if not theory.obstacle(experiment.system)]
+    return [theory for theory in experiment.run.forecast.users if not theory.refusal(experiment.system)]
 
 
 def _any_prediction(experiment: Experiment, t: float) -> dict[str, float]:

@@ -23,7 +23,7 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
             continue
         if theory.cost(system, t) > experiment.budget:
             findings.notes += [over_budget(theory)] * asked
-        elif reason := theory.obstacle(system):
+        elif reason := theory.refusal(system):
             where = "" if system.frozen else f" to the {experiment.scheduler} network"
             if asked or not theory.niche:
                 findings.notes.append(f"The {theory.label} prediction does not apply{where}: {reason}.")
@@ -50,6 +50,14 @@ def deciding(rows: list[Row]) -> list[Row]:
     """The rows by which theories are ranked: those that weigh every vertex alike, if there are any."""
     known = [row for row in rows if not math.isnan(row.simulated)]
     return [row for row in known if row.measure is Measure.RATIO] or known
+
+
+def shown(rows: list[Row]) -> list[Row]:
+    """A theory's arrival times get one error: that which weighs every vertex alike, if it has one."""
+    weighed = {(row.theory, row.subject) for row in rows if row.measure is Measure.RATIO}
+    return [
+        row for row in rows if row.measure is not Measure.MEAN or (row.theory, row.subject) not in weighed
+    ]
 
 
 def ranked(rows: list[Row]) -> list[list[Row]]:

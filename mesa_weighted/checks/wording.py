@@ -74,7 +74,7 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
 
 
 def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
-    """Which theory does best on frozen edges. `errors` are by an exact one, and go before the simulation's."""
+    """Which theory does best on frozen edges. `errors`, by an exact one, go before the simulation's."""
 
     def named(theory: Source) -> str:
         return f"the {theory.label}" if theory.label.islower() and " " in theory.label else theory.label
@@ -94,7 +94,8 @@ def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
         runner_up = next((with_error(rows) for rows in ranking if not rows[0].theory.exact), "")
         for nearest in sorted(errors, key=lambda one: abs(errors[one]))[:1]:
             runner_up = f"{named(nearest)} (off by {percent(abs(errors[nearest]), '')})"
-        return f"{opening} the {theory.label} solution{'; of the approximations, ' * bool(runner_up)}{runner_up}."
+        others = f"; of the approximations, {runner_up}" if runner_up else ""
+        return f"{opening} the {theory.label} solution{others}."
     if verdicts := {row.verdict for row in ranking[0]} - {AGREES}:
         verb = "holds" if DEVIATES in verdicts else "is confirmed"
         flaw = f", which ignores {theory.ignores}" * bool(theory.ignores and DEVIATES in verdicts)

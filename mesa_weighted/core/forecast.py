@@ -62,7 +62,7 @@ class Forecast:
         self.chosen = tuple(_choose(wanted, built_in))
         self.users = tuple(theory for theory in self.chosen if theory not in built_in)
         for theory in self.chosen:
-            if theory is not self.baseline and not theory.obstacle(process.system):
+            if theory is not self.baseline and not theory.refusal(process.system):
                 for caveat in theory.caveats(process.system, _TOLERANCE):
                     warnings.warn(caveat, AccuracyWarning, stacklevel=1)
         self._names: dict[tuple[View, str], list[str]] = {}
@@ -76,7 +76,7 @@ class Forecast:
         """The same without the model's own `predict`."""
         system = self._process.system
         try:
-            if reason := system.cached(("obstacle", theory.name), lambda: theory.obstacle(system)):
+            if reason := system.cached(("obstacle", theory.name), lambda: theory.refusal(system)):
                 raise Unsolved(f"The theory {theory} does not apply: {reason}.")
             values = view(theory, system, t)
         except Unsolved as error:

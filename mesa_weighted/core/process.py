@@ -134,6 +134,10 @@ class Process(ABC):
         """Whether no observable can change any more."""
         return False
 
+    def records(self) -> dict[str, Any]:
+        """By name, the tables and graphs that `record=True` has made, for a command to write."""
+        return {}
+
     def repeater(self, seed: int) -> Repeater | None:
         """Makes many runs like this one, which has not begun, in compiled code. Without it, replicas do."""
         return None

@@ -188,7 +188,8 @@ class Run:
     def replica(self, **overrides: Any) -> "Run":
         """A fresh run with the same arguments, network and scheduler, except for the overrides."""
         # Only code of its own could read the columns.
-        quiet = {"theories": ()} if self.is_plain and not self.stepwise else {}
+        quiet: dict[str, Any] = {"theories": ()} if self.is_plain and not self.stepwise else {}
+        quiet |= {"record": False} if quiet and not self.reporters else {}
         same = {"network": self.network, "scheduler": self.scheduler, **quiet}
         model = self.spec.imposing(**same | overrides).make()
         if "predict" in vars(self.model):

@@ -67,6 +67,11 @@ class System:
         raise NotImplementedError
 
     @property
+    def features(self) -> tuple[str, ...]:
+        """The options of the model that a theory must follow to apply, such as "changes" or "restart"."""
+        return ()
+
+    @property
     def outbreak(self) -> Outbreak | None:
         return None
 
@@ -93,8 +98,10 @@ class Theory:
     Attributes:
         name: The ending of its columns: by default the class's name in lower case.
         label: What figures and reports call it: by default its name.
+        follows: Those of `System.features` that it takes into account. With any other it does not apply.
     """
 
+    follows: tuple[str, ...] = ()
     subject: type[System] = System  # The systems that it is about.
     exact = False  # An exact solution, or an estimate without bias, ranks first whatever the runs show.
     keeps = ignores = ""  # What it follows that the baseline does not, and what it still leaves out.
@@ -124,6 +131,11 @@ class Theory:
     def obstacle(self, system: Any) -> str | None:
         """Why it does not apply, as in "the edges change"; or None. Its columns are then NaN."""
         return None
+
+    def refusal(self, system: System) -> str | None:
+        # Its obstacle, or else a part of the model that it would ignore.
+        ignored = [feature for feature in system.features if feature not in self.follows]
+        return f"it does not follow the model's {' and '.join(ignored)}" if ignored else self.obstacle(system)
 
     def cost(self, system: Any, t: float) -> float:
         """The work of predicting up to time t, in the unit of `check`'s budget, which it must fit."""

@@ -18,14 +18,15 @@ from ..base.jit import jit
 STAY = 10  # Hops. A group that holds a walker for less is a local matter.
 _AVERAGINGS = 16, 48, 192  # Half-hops before each search.
 _PROBES = 8
-_ROUNDING = 1e-15
+_COMPLETIONS = 20
+_ROUNDING, _TIE = 1e-15, 1e-9
 
 
 def slow_groups(flows: sparse.csr_array, shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Each vertex's group, from 0, or -1. `flows` holds π_i P(i → j), and `weights` 1 / τ."""
     both = ((flows + flows.T) / 2).tocsr()
     edges = sparse.triu(both, k=1).tocoo()
-    candidates = []
+    candidates: list[tuple[np.ndarray, float]] = []
     for values in _averaged(both, shares):
         jumps = sum((column[edges.row] - column[edges.col]) ** 2 for column in values.T.copy())
         order = np.argsort(jumps, kind="stable")
@@ -44,7 +45,22 @@ def slow_groups(flows: sparse.csr_array, shares: np.ndarray, weights: np.ndarray
             for their_members, _ in rivals:
                 owner[their_members] = -1
             owner[members] = number
+    owner = _completed(both, shares, owner)
+    owner[2 * np.bincount(owner + 1)[owner + 1] > len(owner)] = -1  # It was a piece of the main part.
     return np.unique(np.append(owner, -1), return_inverse=True)[1][:-1] - 1
+
+
+def _completed(both: sparse.csr_array, shares: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """Let a vertex of no group join one that has most of its flow. That only lowers the group's outflow."""
+    for _ in range(_COMPLETIONS if owner.max() >= 0 else 0):
+        held = np.flatnonzero(owner >= 0)
+        members = sparse.csr_array((np.ones(len(held)), (held, owner[held])), (len(owner), owner.max() + 1))
+        ties = (both @ members).tocoo()
+        joins = (owner[ties.row] < 0) & (ties.data > (0.5 + _TIE) * shares[ties.row])
+        if not joins.any():
+            break
+        owner[ties.row[joins]] = ties.col[joins]
+    return owner
 
 
 def _averaged(both: sparse.csr_array, shares: np.ndarray) -> Iterator[np.ndarray]:

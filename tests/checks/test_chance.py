@@ -69,7 +69,9 @@ def test_quenched_sir_from_one_seed_has_the_size_of_bond_percolation():
     row = rows(report).loc["density_R"]
     assert_within_error(row["simulated"], row["standard_error"], 1 - (2 / 3 + u / 3) ** 6, slack=0.002)
     assert set(rows(report).loc[["take_off", "density_R", "density_S"], "verdict"]) == {"deviates"}
-    assert "No prediction holds" in report.summary
+    assert report.best == {"ReactionModel": "pair"}
+    pair = report.theories.query("theory == 'pair' and observable == 'density_R'").iloc[0]
+    assert pair["predicted"] == pytest.approx(1 - (2 / 3 + u / 3) ** 6, rel=0.002)
     assert np.isnan(rows(report).loc["density_I", "relative_error"])
 
 
@@ -215,7 +217,8 @@ def test_own_code_is_judged_on_all_runs_and_not_refuted_by_their_mixing(own):
     assert {"predict": "the mean of all runs", "step": "mix runs that fizzle"}[own] in str(report)
 
 
-def test_the_summary_gives_the_error_that_a_tied_state_is_judged_by():
+def test_the_summary_gives_the_error_that_a_tied_state_is_judged_by(monkeypatch):
+    monkeypatch.setattr("mesa_weighted.theory.pair_path.least_work", lambda *_: np.inf)  # It would hold.
     start = {"I": 0.05, "S": "rest"}
     fast = model("sir", rules=SIR | {"I + S -> I + I": 3}, initial=start, rng=1)
     summary = mw.check(fast, schedulers="quenched", budget=2e8).summary

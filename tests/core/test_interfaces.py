@@ -133,7 +133,7 @@ def test_particles_with_a_step_of_their_own_say_how_to_stop():
 def test_rewiring_at_rate_zero_is_frozen_everywhere():
     net = mw.WeightedNetwork.from_networkx(nx.les_miserables_graph())
     report = mw.check(net, schedulers="rewiring:0", budget=5e7, rng=1)
-    assert set(report.theories["theory"]) == {"hmf", "cavity", "exact", "qmf"}
+    assert set(report.theories["theory"]) == {"hmf", "cavity", "exact", "qmf", "pair"}
     assert any("exact (rewiring:0)" in axes.get_legend_handles_labels()[1] for axes in report.plot().axes)
     frozen, rewired = (
         mw.quasi_stationary(mw.ContactProcess(network=net, lam=4, scheduler=scheduler, rng=1), time=50).table

@@ -29,7 +29,7 @@ def planted(sizes, directed, seed):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize(("seed", "sizes"), enumerate([(), (2,), (6, 40), (300,), (3, 15, 15, 90)]))
+@pytest.mark.parametrize(("seed", "sizes"), list(enumerate([(), (2,), (6, 40), (300,), (3, 15, 15, 90)])))
 def test_planted_groups_of_any_size_are_found(sizes, directed, seed):
     net, groups = planted(sizes, directed, seed)
     table = mw.bottlenecks(net)
@@ -88,9 +88,9 @@ def test_the_five_airports(airports):
 )
 def test_reports_name_the_cause_and_give_each_theory_one_error(real, file, options, cause):
     net = mw.read_network(real / file, **options).largest_component()
-    report = mw.check(mw.RandomWalk(network=net, rng=1), schedulers="quenched", budget=3e8)
+    report = mw.check(mw.RandomWalk(network=net, rng=1), schedulers="quenched", budget=6e8)
     assert f"first-passage error is {cause} (" in report.summary
-    assert "Worst traps" not in str(report)
+    assert ("Worst traps" in str(report)) == ("netscience" in file)  # Four authors hold one for 14 hops.
     assert ("Worst bottlenecks" in str(report)) == (cause != "uneven strengths")
     ratios = report.theories.query("observable == 'first_passage_ratio'").set_index("theory")
     exact, cavity = mw.exact.first_passage(net), ratios.loc["cavity"]
@@ -103,7 +103,7 @@ def test_reports_name_the_cause_and_give_each_theory_one_error(real, file, optio
 def test_a_report_draws_and_saves_the_worst_group(tmp_path):
     net, (group,) = planted((6,), False, 1)
     report = mw.check(mw.RandomWalk(network=net, rng=1), schedulers="quenched", budget=1e8)
-    drawing = report.plot().axes[-1]
+    drawing = report.plot_causes().axes[-1]
     assert "6 vertices" in drawing.get_title("left")
     assert {str(label) for label in group} <= {text.get_text() for text in drawing.texts}
     assert "Worst bottlenecks" in report.save(tmp_path).read_text(encoding="utf-8")
