@@ -13,7 +13,7 @@ from mesa_weighted.theory.validity_range import ThetaRange
 
 SECTIONS = {
     "Networks": "WeightedNetwork ucm read_network",
-    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count "
+    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count Rate "
     "Walker Particle WeightedNetworkGrid",
     "Schedulers": "Scheduler Quenched Annealed Rewiring",
     "Theory": "Theory System hmf qmf pair cavity exact sampled bottlenecks traps validity ThetaRange",

@@ -24,7 +24,7 @@ if _TYPE_CHECKING:
         WeightedNetworkGrid,
     )
     from .sweeps import read_sweep, summarize, sweep
-    from .theory import Count, bottlenecks, cavity, exact, hmf, pair, qmf, sampled, traps, validity
+    from .theory import Count, Rate, bottlenecks, cavity, exact, hmf, pair, qmf, sampled, traps, validity
 
 __all__ = [
     "AccuracyWarning",
@@ -36,6 +36,7 @@ __all__ = [
     "Particle",
     "Quenched",
     "RandomWalk",
+    "Rate",
     "ReactionModel",
     "Report",
     "Rewiring",
@@ -66,7 +67,7 @@ __all__ = [
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
     "networks": "WeightedNetwork read_network ucm",
-    "theory": "Count bottlenecks cavity exact hmf pair qmf sampled traps validity",
+    "theory": "Count Rate bottlenecks cavity exact hmf pair qmf sampled traps validity",
     "schedulers": "Annealed Quenched Rewiring Scheduler",
     "core": "Theory",
     "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "

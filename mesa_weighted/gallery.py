@@ -3,9 +3,9 @@
 import ast
 import hashlib
 import importlib.util
+import itertools
 import math
 import os
-import re
 import sys
 import traceback
 from decimal import Decimal
@@ -17,11 +17,12 @@ import cloudpickle
 
 from .base.errors import InputError, suggestion
 from .simulation import ContactProcess, DiffusiveModel, RandomWalk
-from .theory import Count
+from .theory import Count, Rate
 
 # A wheel carries the gallery inside the package; a checkout has it beside it.
 _PACKAGE = Path(__file__).parent
 _FOLDER = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+_CALLS: dict[str, Any] = {"Count": Count, "Rate": Rate}
 _CORE = {"random_walk": RandomWalk, "contact_process": ContactProcess}
 
 
@@ -101,20 +102,35 @@ def _import(path: Path) -> ModuleType:
 
 
 def parse_value(text: str) -> Any:
-    """A value typed by a user: a Python literal if it is one, a `Count`, and otherwise text."""
-    if count := re.fullmatch(r"\s*(?:mw\.)?Count\((\d+)\)\s*", text):
-        return Count(int(count[1]))
+    """A value typed by a user: a Python literal, which may hold a `Count` or a `Rate`; and otherwise text."""
     try:
-        return ast.literal_eval({"true": "True", "false": "False"}.get(text.strip(), text.strip()))
+        return _literal(ast.parse({"true": "True", "false": "False"}.get(text.strip(), text.strip()), mode="eval").body)
+    except InputError:
+        raise
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):
         return text.strip()
 
 
+def _literal(node: Any) -> Any:
+    if isinstance(node, ast.Call) and (kind := _CALLS.get(ast.unparse(node.func).removeprefix("mw."))):
+        return kind(*map(_literal, node.args), **{str(x.arg): _literal(x.value) for x in node.keywords})
+    if isinstance(node, ast.Dict):
+        return dict(zip(map(_literal, node.keys), map(_literal, node.values)))
+    return ast.literal_eval(node)
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At the marks that are outside all brackets."""
+    depths = itertools.accumulate((letter in "([{") - (letter in ")]}") for letter in text)
+    cuts = [i for i, (letter, depth) in enumerate(zip(text, depths)) if letter == mark and depth <= 0]
+    return [text[start + 1 : end] for start, end in itertools.pairwise([-1, *cuts, len(text)])]
+
+
 def parse_values(text: str) -> list[Any]:
     """The values of "start:stop:step", with the stop included, or of "a,b,c"."""
-    parts = [parse_value(part) for part in text.split(":")]
+    parts = [parse_value(part) for part in _split(text, ":")]
     if len(parts) == 1 or not isinstance(parts[0], int | float):
-        return [parse_value(part) for part in text.split(",") if part.strip()]
+        return [parse_value(part) for part in _split(text, ",") if part.strip()]
     if len(parts) != 3 or not all(isinstance(part, int | float) and math.isfinite(part) for part in parts):
         raise InputError(f"{text!r} is no range. Write START:STOP:STEP, as in -1:2:0.25, or a list: 1,2,4.")
     start, stop, step = (Decimal(str(part)) for part in parts)  # So that 0.1 + 0.2 is 0.3.

@@ -5,10 +5,14 @@ Each vertex is in one state, and `0` is empty. `A -> B` at rate r: each A turns 
 the partner D.
 """
 
+import hashlib
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from .base.errors import InputError, number, suggestion
 
@@ -42,12 +46,44 @@ class Rule(NamedTuple):
         return (c, d) == (b, a) or forward or backward
 
 
+class Factor:
+    """What a rate is multiplied by on each vertex. Equal values make equal factors."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values, self._hash = values, int.from_bytes(hashlib.sha256(values.tobytes()).digest()[:7])
+        values.setflags(write=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Factor) and np.array_equal(self.values, other.values)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+Factors = tuple[Factor | None, Factor | None]  # The actor's and the partner's. None is 1 everywhere.
+
+
 @dataclass(frozen=True)
 class Rules:
     """The states, with "0" first, and the rules over them."""
 
     states: tuple[str, ...]
     table: tuple[Rule, ...]
+    factors: tuple[Factors, ...] = ()  # One for each rule, or none if all vertices are alike.
+
+    @property
+    def by_rule(self) -> tuple[Factors, ...]:
+        return self.factors or ((None, None),) * len(self.table)
+
+    @cached_property
+    def weighted(self) -> dict[Rule, Factors]:
+        """The rules with a rate above 0, each with its factors."""
+        return {rule: factors for rule, factors in zip(self.table, self.by_rule) if rule.rate > 0}
+
+    @cached_property
+    def distinct(self) -> tuple[Factor, ...]:
+        """The factors of all rules, each once."""
+        return tuple(dict.fromkeys(one for both in self.factors for one in both if one))
 
     @property
     def active(self) -> tuple[Rule, ...]:
@@ -59,7 +95,7 @@ class Rules:
         if text not in self.states:
             raise InputError(
                 f"No rule mentions the state {name!r}.{suggestion(name, self.states)} "
-                f"The states are {', '.join(self.states)}."
+                f"The states are {', '.join(self.states)}; a model's states= declares more."
             )
         return self.states.index(text)
 
@@ -69,9 +105,7 @@ class Rules:
 
     def with_rate(self, position: int, rate: float) -> "Rules":
         table = self.table
-        return Rules(
-            self.states, (*table[:position], table[position]._replace(rate=rate), *table[position + 1 :])
-        )
+        return replace(self, table=(*table[:position], table[position]._replace(rate=rate), *table[position + 1 :]))
 
     def find(self, text: str) -> int:
         """The position of a rule, however it is spaced."""

@@ -60,7 +60,7 @@ class Split:
         time = optimize.brentq(lambda t: spread(t) - level, 0, times[(course > level).argmax()])
         delay = _DELAYS * time / math.log(vertices / outbreak.seeds)
         # Before that, the equations are still linear, and so hold for the mean of all runs.
-        apart = run.is_plain and not run.stepwise
+        apart = run.is_plain and not run.stepwise and outbreak.timeless
         return cls(outbreak, level, vertices, time, delay, apart) if time < horizon else None
 
     @property

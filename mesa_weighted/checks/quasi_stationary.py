@@ -93,7 +93,7 @@ def quasi_stationary(
     name, values = (None, [None]) if vary is None else next((key, list(x)) for key, x in vary.items())
     if not values:
         raise InputError(f"vary has no values for {name}.")
-    given, rows, distributions = run_of(model), [], []
+    given, rows, distributions = run_of(model).as_built(), [], []
     theories = [*given.forecast.built_in, *given.forecast.users]
     for done, value in enumerate(values):
         if progress:

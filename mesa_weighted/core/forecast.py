@@ -76,9 +76,10 @@ class Forecast:
         """The same without the model's own `predict`."""
         system = self._process.system
         try:
+            system = system.holding(t)
             if reason := system.cached(("obstacle", theory.name), lambda: theory.refusal(system)):
                 raise Unsolved(f"The theory {theory} does not apply: {reason}.")
-            values = view(theory, system, t)
+            values = view(theory, system, t - system.since)
         except Unsolved as error:
             warnings.warn(f"The prediction is NaN. {error}", AccuracyWarning, stacklevel=1)
             like = view(self.baseline, system, 0)

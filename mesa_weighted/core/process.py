@@ -82,7 +82,7 @@ class Process(ABC):
         self.classes = degree_classes(self.network)
         self.t: float = 0
         self.work = 0.0  # Done so far, in compiled hops.
-        self.edited = False  # Whether the start was changed after the model was built.
+        self.edited = False  # Whether it was changed by hand after the model was built.
 
     @abstractmethod
     def advance(self, end: float, work: float) -> bool:
@@ -115,6 +115,10 @@ class Process(ABC):
 
     @abstractmethod
     def picture(self) -> Picture: ...
+
+    def begin(self) -> None:
+        """The model's constructor has finished, so this is the start that its replicas have too."""
+        self.edited = False
 
     def rescheduled(self) -> None:
         """Take note of new `Partners`. An override must call this."""

@@ -18,8 +18,8 @@ from .own_code import read_while_built
 from .run import Run
 
 EDITED = (
-    "starts its runs as the model's constructor does, and so without the changes made to its agents "
-    "afterwards. To have those, make them in a subclass's __init__."
+    "starts its runs as the model's constructor does, and so without the changes made by hand "
+    "afterwards. To have those, make them in a subclass's __init__, or plan new rates with changes=."
 )
 _CHANCE = {"random", "rng", "seed", "default_rng", "choice", "sample", "shuffle", "integers", "randint"}
 _PROBES = 3  # Replicas that must start alike before one stands for all.

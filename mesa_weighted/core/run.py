@@ -182,7 +182,7 @@ class Run:
                 values[name] = getattr(self.model, name)
         values |= self.process.arguments()
         values |= {"rng": self.model.seed, "engine": self.driver.engine, "scheduler": self.scheduler}
-        unsaid = ("scenario", "threads", "tables", "agent_reporters", "dt", "theories")
+        unsaid = ("scenario", "threads", "tables", "agent_reporters", "dt", "theories", "record")
         return {name: value for name, value in values.items() if value is not None and name not in unsaid}
 
     def replica(self, **overrides: Any) -> "Run":
@@ -206,7 +206,7 @@ class Run:
         return run
 
     def as_built(self) -> "Run":
-        """This run or, if its start has been changed since, one that starts as its replicas do."""
+        """This run or, if it has been changed by hand since, one that starts as its replicas do."""
         self.driver.prepare()
         return (
             self.replica(rng=self.model.seed, theories=self.forecast.chosen) if self.process.edited else self

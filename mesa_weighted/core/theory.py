@@ -1,15 +1,17 @@
 """What a theory must and may supply, and what it is asked about."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ..base.errors import Unsolved
 from ..networks import WeightedNetwork
 from ..schedulers import Schedule, Scheduler
 
 T = TypeVar("T")
+_REMEMBERED = 16  # Changes by hand before which a prediction can still be asked for, besides the first.
 
 
 class Pace(NamedTuple):
@@ -27,6 +29,7 @@ class Outbreak(NamedTuple):
     seeds: int
     chance: float  # To take off, by the branching process that goes with HMF. NaN if that is not known.
     spread: Callable[[Mapping[str, Any]], Any]  # From the observables, the share that the seeds have reached.
+    timeless: bool = True  # Whether a run that takes off later goes the same way.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +45,11 @@ class System:
         rules: For a reaction model, each rule with its rate, spelled as "A + 0 -> A + A".
         activity: For a reaction model, "uniform" or "strength".
         start: For a reaction model, a DataFrame of each vertex's chance to start in each state.
+        factors: For a reaction model, by rule, a DataFrame of each vertex's `actor` and `partner` factor.
+            Rules without factors are left out.
+        changes: For a reaction model, each later time with all `rules` from then on.
+        since: The model time of the last change by hand. A theory's time counts from there, and `start`
+            is the state then.
     """
 
     network: WeightedNetwork
@@ -50,6 +58,8 @@ class System:
     annealed: bool
     correlations: str | None
     budget: float = 1.5e11  # The most work that a solver may spend: some minutes.
+    since: float = 0
+    earlier: tuple[tuple[float, "System"], ...] = ()  # Each with the model time until which it held.
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
@@ -74,6 +84,18 @@ class System:
     @property
     def outbreak(self) -> Outbreak | None:
         return None
+
+    def continued(self, t: float, **changes: Any) -> Self:
+        # The system after a change by hand at the model time t.
+        earlier = (*self.earlier, (t, replace(self, earlier=()))) if t > self.since else self.earlier
+        return replace(self, since=t, earlier=(*earlier[:1], *earlier[1:][-_REMEMBERED:]), **changes)
+
+    def holding(self, t: float) -> "System":
+        # This one or an earlier one, at the model time t.
+        for until, system in ((t, self), *reversed(self.earlier)):
+            if system.since <= t <= until:
+                return system
+        raise Unsolved(f"The model was changed too often since t = {t:g}. Its data collector has that time.")
 
     def is_like(self, other: Any) -> bool:
         # Whether a replica's system has the same rates and law of the start.

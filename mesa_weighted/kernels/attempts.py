@@ -16,6 +16,7 @@ from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, draw
 from ..schedulers.rewiring import Wiring, attempt_swap, refresh
 from .groups import Groups, Outcome, Reactions, can_react, pick, regroup, size
+from .log import Log, note
 
 
 class Actors(NamedTuple):
@@ -61,6 +62,7 @@ def attempt(
     stream: np.ndarray,
     duration: float,
     limit: int,
+    log: Log | None,
 ) -> Outcome:
     """Run for `duration`, for `limit` attempts, or until no rule has its particles."""
     elapsed, last_change, changes = 0.0, -1.0, 0
@@ -80,7 +82,7 @@ def attempt(
         position = _rule_at(actors, table, actor, uniform(stream) * actors.group_rates[group])
         if position < 0:
             continue
-        rule, rare = table.rules[position], False
+        rule, rare, partner = table.rules[position], False, actor
         if rule.partner >= 0:
             if wires is not None:  # noqa: SIM102 (Numba prunes this branch only if it stands alone.)
                 if wires.stale[actor]:
@@ -93,6 +95,8 @@ def attempt(
         if rule.actor_after != rule.actor:
             rare |= set_state(actors, actor, rule.actor_after)
         last_change, changes = elapsed, changes + 1
+        if log is not None:
+            note(log, elapsed, position, actor, partner, 1)
         if rare and not can_react(table, actors.counts):
             return Outcome(elapsed, last_change, work + 1, changes, True)
         total = total_rate(actors)

@@ -20,6 +20,7 @@ from ..base.random import INCREMENT, mix, uniform
 from ..schedulers.alias import Table, draw
 from .attempts import Actors, attempt, set_state, total_rate
 from .groups import Outcome, Reactions, can_react
+from .log import Log, delay, note, stamp
 from .lookahead import aim, land, moment, within
 
 _BATCH = 32
@@ -34,12 +35,12 @@ u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 @jit
 def run(
-    actors: Actors, table: Reactions, partners: Table, stream: np.ndarray, duration: float, limit: int
+    actors: Actors, table: Reactions, partners: Table, stream: np.ndarray, duration: float, limit: int, log: Log | None
 ) -> Outcome:
     """Like `attempts.attempt` on edges that stay put. It falls back on that while populations are small."""
     most = len(table.rules) * max(len(actors.caps), 1)
     channels, sums, drawn = np.empty(most, _CHANNEL), np.empty(most + 1), np.empty(_END, np.uint64)
-    return _run(actors, table, partners, stream, duration, limit, channels, sums, drawn)
+    return _run(actors, table, partners, stream, duration, limit, channels, sums, drawn, log)
 
 
 @hot
@@ -53,6 +54,7 @@ def _run(
     channels: np.ndarray,
     sums: np.ndarray,
     drawn: np.ndarray,
+    log: Log | None,
 ) -> Outcome:
     elapsed, work, changes, absorbed = 0.0, 0, 0, False
     # The last change was the `rank`-th of `among` uniform moments in a span of time.
@@ -62,19 +64,25 @@ def _run(
         if sums[count] < _WORTH * total_rate(actors):
             length = _draw_batch(actors, partners, channels[:count], sums, drawn, stream)
             attempts, inside = within(stream, _BATCH, length, left)
-            made, last, absorbed = _carry_out(actors, table, partners, channels, drawn, stream, attempts)
+            made, last, absorbed = _carry_out(actors, table, partners, channels, drawn, stream, attempts, log)
             if made:
                 since, span, rank, among = elapsed, min(length, left), last + 1, inside
+                if log is not None:
+                    stamp(log, made, since, span, among)
             work += attempts
         else:
             length, last_change, tried, made, absorbed = attempt(
-                actors, table, partners, None, 0.0, stream, left, _SINGLES
+                actors, table, partners, None, 0.0, stream, left, _SINGLES, log
             )
             if made:
                 since, span = elapsed + last_change, 0.0
+                if log is not None:
+                    delay(log, made, elapsed)
             work += tried
         elapsed, changes = elapsed + length if length < left else duration, changes + made
     since = moment(stream, since, span, rank, among)
+    if log is not None:
+        since = log.times[log.count[0] - 1] if changes else since
     return Outcome(since if absorbed else elapsed, since, work, changes, absorbed)
 
 
@@ -146,6 +154,7 @@ def _carry_out(
     drawn: np.ndarray,
     stream: np.ndarray,
     attempts: int,
+    log: Log | None,
 ) -> tuple[int, int, bool]:
     """Return the number of changes, the attempt that made the last, and whether no rule can fire now.
 
@@ -170,6 +179,8 @@ def _carry_out(
         if on_partner & flag(rule.actor_after != rule.actor):
             rare |= set_state(actors, actor, rule.actor_after)
         changes, last = changes + 1, position
+        if log is not None:
+            note(log, position + 1, channel.rule, actor, partner, 1)
         if rare and not can_react(table, actors.counts):
             return changes, last, True
     return changes, last, False

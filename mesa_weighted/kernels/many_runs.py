@@ -1,4 +1,7 @@
-"""Many runs of any rules in one call. Each run goes from loop to loop as a single one would."""
+"""Many runs of any rules in one call. Each run goes from loop to loop as a single one would.
+
+Where the rates change, there is one call for each stage, and the runs wait in between.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +10,14 @@ import numpy as np
 from ..base.jit import jit
 from ..base.random import bits
 from ..schedulers.alias import Table
-from ..schedulers.meeting import Reach, can_meet
+from ..schedulers.meeting import Reach
 from ..schedulers.rewiring import Wiring
-from . import batches, events, spreading
+from . import batches, events, spreading, uneven
 from .attempts import Actors, attempt, total_rate
-from .groups import Reactions, can_react, partition
+from .ending import Ending, is_absorbed
+from .groups import Reactions, partition
 from .records import Looks, Record, Start, begin, tally_classes, tally_vertices
+from .sites import Sites
 
 _GLANCE = 1_000  # The fewest attempts from which it shows that most of them fail.
 
@@ -20,37 +25,61 @@ _GLANCE = 1_000  # The fewest attempts from which it shows that most of them fai
 class Setting(NamedTuple):
     actors: Actors  # Of some start: each run takes its activities from here.
     table: Reactions
-    reacts: np.ndarray  # [actor's state, partner's state]
+    ending: Ending
     partners: Table
     reach: Reach
-    sites: events.Sites
+    sites: Sites
     spreads: bool  # Whether the loop in `spreading` applies.
     fan_out: float  # The rate updates that one event takes in `events`,
     set_up: float  # and the work of starting that loop.
 
 
+class Stage(NamedTuple):
+    since: float
+    until: float
+    waiting: np.ndarray  # [run]: whether it has got to the end of the last stage, and goes on.
+    states: np.ndarray  # [run, vertex] of those,
+    streams: np.ndarray  # and [run].
+
+
 @jit
 def run(
     setting: Setting,
+    factors: uneven.Uneven | None,  # Scratch.
     wires: Wiring | None,  # Scratch, as are the entries of `setting.partners` then.
     first_wires: Wiring | None,
     swap_rate: float,
     start: Start,
     first: int,
+    rows: tuple[int, int],
+    stage: Stage,
     looks: Looks,
     record: Record,
 ) -> None:
-    """Make the runs from number `first` on, as many as the record has room for."""
+    """Make the runs in a range of the record's rows. Its row 0 is the run with the number `first`."""
     table, partners, times = setting.table, setting.partners, looks.times
     states, pool, stream = start.states.copy(), start.free.copy(), np.empty(1, dtype=np.uint64)
-    for row in range(len(record.t)):
-        begin(start, first + row, states, pool, stream)
-        if wires is not None:
-            _rewind(wires, first_wires, stream)
-        counts = start.counts.copy()
+    for row in range(rows[0], rows[1]):
+        if stage.since == 0:
+            begin(start, first + row, states, pool, stream)
+            counts = start.counts.copy()
+            if wires is not None:
+                _rewind(wires, first_wires, stream)
+        elif stage.waiting[row]:
+            counts, stream[0], stage.waiting[row] = np.zeros_like(start.counts), stage.streams[row], False
+            for vertex in range(len(states)):
+                states[vertex] = stage.states[row, vertex]
+                counts[states[vertex]] += 1
+        else:
+            continue
         actors, particles = _index(setting, states, counts)
-        t, last_change, work, look, mostly_null = 0.0, 0.0, 0, 0, False
-        absorbed = _is_absorbed(setting, states, counts)
+        if factors is not None:
+            for site in range(len(states) if swap_rate else 0):
+                uneven.refresh(factors, table, site)
+            uneven.index(factors, table, states)
+        t, last_change, mostly_null = stage.since, stage.since, False
+        work, look = record.work[row], record.looks[row]
+        absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
         while True:
             begun = look
             while look < len(times) and (absorbed or times[look] <= t):
@@ -67,34 +96,45 @@ def run(
                 or counts[looks.background] <= looks.enough
             ):
                 break
-            end = times[look] if look < len(times) else looks.until
+            if t >= stage.until:
+                stage.waiting[row], stage.streams[row] = True, stream[0]
+                for vertex in range(len(states)):
+                    stage.states[row, vertex] = states[vertex]
+                break
+            end = min(times[look] if look < len(times) else looks.until, stage.until)
             left, limit = end - t, min(looks.limit - work, _GLANCE + int(4 * setting.set_up))
-            if wires is not None:
-                outcome = attempt(actors, table, partners, wires, swap_rate, stream, left, limit)
-            elif mostly_null and _attempt_rate(actors, table) * left > 4 * setting.set_up:
-                rate = _attempt_rate(actors, table)
-                outcome = events.react(states, counts, table, setting.sites, stream, left, 8 * limit)
+            if mostly_null and (rate := _attempt_rate(actors, table, factors)) * left > 4 * setting.set_up:
+                outcome = events.react(states, counts, table, setting.sites, stream, left, 8 * limit, None)
                 actors, particles = _index(setting, states, counts)
+                if factors is not None:
+                    uneven.index(factors, table, states)
                 spent = outcome.work * events.UPDATE_COST + setting.set_up
-                mostly_null = min(rate, _attempt_rate(actors, table)) * outcome.elapsed > spent
+                mostly_null = min(rate, _attempt_rate(actors, table, factors)) * outcome.elapsed > spent
                 work += int(spent) - outcome.work
             else:
-                if setting.spreads:
-                    outcome = spreading.run(states, counts, particles, table, partners, stream, left, limit)
+                if factors is not None:
+                    outcome = uneven.attempt(
+                        factors, states, counts, table, wires, swap_rate, stream, left, limit, None
+                    )
+                elif wires is not None:
+                    outcome = attempt(actors, table, partners, wires, swap_rate, stream, left, limit, None)
+                elif setting.spreads:
+                    outcome = spreading.run(states, counts, particles, table, partners, stream, left, limit, None)
                 else:
-                    outcome = batches.run(actors, table, partners, stream, left, limit)
-                if outcome.work >= _GLANCE:
+                    outcome = batches.run(actors, table, partners, stream, left, limit, None)
+                if outcome.work >= _GLANCE and not swap_rate:
                     mostly_null = events.pays(outcome, setting.fan_out)
             work += outcome.work + 1
             last_change = t + outcome.last_change if outcome.changes else last_change
             t = end if outcome.elapsed >= left else t + outcome.elapsed
             if outcome.absorbed or not outcome.changes or t == end:
-                absorbed = _is_absorbed(setting, states, counts)
+                absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
         for state in range(len(counts)):
             record.counts[state, row, -1] = counts[state]
         record.t[row], record.absorbed[row] = last_change if absorbed else t, absorbed
         record.looks[row], record.work[row] = look, work
-        tally_vertices(record, states)
+        if not stage.waiting[row]:
+            tally_vertices(record, states)
 
 
 @jit
@@ -112,21 +152,15 @@ def _index(setting: Setting, states: np.ndarray, counts: np.ndarray) -> tuple[Ac
 
 
 @jit
-def _attempt_rate(actors: Actors, table: Reactions) -> float:
+def _attempt_rate(actors: Actors, table: Reactions, factors: uneven.Uneven | None) -> float:
+    if factors is not None:
+        return uneven.COST * factors.tree[1]
     if len(actors.buckets):
         return total_rate(actors)
     total = 0.0  # The loop in `spreading` keeps the counts, but not the groups.
     for state in range(len(actors.counts)):
         total += actors.counts[state] * (table.alone[state] + table.paired[state])
     return total
-
-
-@jit
-def _is_absorbed(setting: Setting, states: np.ndarray, counts: np.ndarray) -> bool:
-    for state in range(len(counts)):
-        if counts[state] and setting.table.alone[state] > 0:
-            return False
-    return not (can_react(setting.table, counts) and can_meet(setting.reach, states, setting.reacts))
 
 
 @jit

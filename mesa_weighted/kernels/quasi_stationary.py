@@ -61,7 +61,7 @@ def sample(
             past.until_look[0] = interval
             _remember(actors, past, quiet, stream)
         limit = work - past.tally[WORK]
-        outcome = attempt(actors, table, partners, wires, swap_rate, stream, past.until_look[0], limit)
+        outcome = attempt(actors, table, partners, wires, swap_rate, stream, past.until_look[0], limit, None)
         past.tally[WORK] += outcome.work + 1
         past.until_look[0] -= outcome.elapsed
         if outcome.absorbed:

@@ -19,6 +19,7 @@ from ..base.jit import flag, high_product, hot, inline, jit, prefetch
 from ..base.random import INCREMENT, mix
 from ..schedulers.alias import Table, draw
 from .groups import Outcome, Reactions, can_react
+from .log import Log, note, stamp
 from .lookahead import aim, land, moment, within
 
 BATCH = 64  # The largest.
@@ -50,6 +51,7 @@ def run(
     stream: np.ndarray,
     duration: float,
     limit: int,
+    log: Log | None,
 ) -> Outcome:
     """Run for `duration`, for `limit` attempts, or until no rule has its particles."""
     rules, acting = table.rules, table.rules[0].actor
@@ -67,14 +69,19 @@ def run(
         )
         attempts, inside = within(stream, batch, length, left)
         last = _carry_out(
-            states, particles, u(counts[acting]), rules, partners, drawn, u(attempts), fired, stream
+            states, particles, u(counts[acting]), rules, partners, drawn, u(attempts), fired, stream, log
         )
         if last:
             since, span, rank, among = elapsed, min(length, left), last, inside
-            changes += _count(counts, rules, fired)
+            made = _count(counts, rules, fired)
+            changes += made
+            if log is not None:
+                stamp(log, made, since, span, among)
             absorbed = not can_react(table, counts)
         elapsed, work = elapsed + length if length < left else duration, work + attempts
     since = moment(stream, since, span, rank, among)
+    if log is not None:
+        since = log.times[log.count[0] - 1] if changes else since
     return Outcome(
         since if absorbed else elapsed if counts[acting] else duration, since, work, changes, absorbed
     )
@@ -127,6 +134,7 @@ def _carry_out(
     attempts: np.uint64,
     fired: np.ndarray,
     stream: np.ndarray,
+    log: Log | None,
 ) -> int:
     """Return the number of the last attempt that changed something, from 1, or 0 if none did."""
     last = u(0)
@@ -143,6 +151,8 @@ def _carry_out(
         count += joins - leaves
         particles[place] = actor ^ ((actor ^ u(particles[count])) & -leaves)
         fired[drawn[_RULE + i]] += fires
+        if log is not None:
+            note(log, np.int64(i) + 1, drawn[_RULE + i], actor, partner, np.int64(fires))
         last = max(last, (i + u(1)) & -fires)
     return int(np.int64(last))
 

@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError
+from ..base.errors import InputError, Unsolved
 from ..base.text import figure
 from ..core import Outbreak, Pace, System, Theory
-from ..networks import degree_classes, propagator
+from ..networks import WeightedNetwork, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
 from ..theory import pair_path
 from ..theory.branching import Branching, branching
 from ..theory.initial import Initial
+from ..theory.kinds import Kinds, kinds
+from ..theory.mean_field import MeanField
 from ..theory.qmf import VertexPath
+from ..theory.rates import Stages
+from ..theory.stages import Staged
 from ..theory.thresholds import spreading_rules, threshold
 from ..theory.trajectory import Trajectory, column_tolerance, trajectory
 
@@ -28,10 +33,36 @@ class ReactionSystem(System):
     table: Rules
     initial: Initial
     activity: str
+    stages: Stages = ()
+
+    @property
+    def problem(self) -> tuple[WeightedNetwork, Rules, Initial, str]:
+        return self.network, self.table, self.initial, self.activity
+
+    @property
+    def every_table(self) -> list[Rules]:
+        return [self.table, *(rules for _, rules in self.stages)]
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return ("changes",) * bool(self.stages) + ("factors",) * any(x.factors for x in self.every_table)
+
+    @property
+    def changes(self) -> dict[float, dict[str, float]]:
+        return {t: _rates(rules) for t, rules in self.stages}
+
+    @property
+    def factors(self) -> dict[str, pd.DataFrame]:
+        labels = self.network.core.label_index
+        return {
+            self.table.text(rule): pd.DataFrame({"actor": f.values if f else 1.0, "partner": g.values if g else 1.0}, labels)
+            for rule, (f, g) in zip(self.table.table, self.table.factors)
+            if f or g
+        }
 
     @property
     def rules(self) -> dict[str, float]:
-        return {self.table.text(rule): rule.rate for rule in self.table.table}
+        return _rates(self.table)
 
     @property
     def start(self) -> pd.DataFrame:
@@ -40,35 +71,45 @@ class ReactionSystem(System):
 
     @property
     def pace(self) -> Pace:
-        field = self.trajectory.field
-        return Pace(0.1 / field.fastest, float(f"{0.5 / field.typical:.1g}"), 4 / field.slowest, doublings=7)
+        fields = [self.trajectory.field, *(MeanField(self.kinds.sites, x, self.activity) for _, x in self.stages)]
+        step, planned = 0.5 / max(x.typical for x in fields), 2 * max(self.changes, default=0)
+        settling = max(planned, 4 / fields[-1].slowest)
+        return Pace(0.1 / max(x.fastest for x in fields), float(f"{step:.1g}"), settling, doublings=7)
+
+    @property
+    def kinds(self) -> Kinds:
+        """HMF's sites."""
+        return self.cached("kinds", lambda: kinds(propagator(self.network, self.correlations), self.every_table))
 
     @property
     def trajectory(self) -> Trajectory:
-        """HMF's solution."""
+        """HMF's solution until the first change,"""
+        return self.course.stage(0)[0]
 
-        def find() -> Trajectory:
-            classes = propagator(self.network, self.correlations)
-            return trajectory(
-                self.network,
-                classes,
-                self.table,
-                self.activity,
-                self.initial.expected(classes),
-                column_tolerance(len(classes.sizes)),
-            )
+    @property
+    def course(self) -> Staged[Trajectory]:
+        """and through all."""
 
-        return self.cached("trajectory", find)
+        def first() -> Trajectory:
+            sites = self.kinds.sites
+            start, tolerance = self.initial.expected(sites), column_tolerance(len(sites.sizes))
+            return trajectory(self.network, sites, self.table, self.activity, start, tolerance)
+
+        return self.cached("course", lambda: Staged(first, self.stages, keep=True))
 
     @property
     def branching(self) -> Branching | None:
-        return self.cached("branching", lambda: branching(self.trajectory.field, self.initial))
+        def find() -> Branching | None:
+            found = branching(self.trajectory.field, self.initial)
+            return found._replace(chance=math.nan) if found and self.stages else found
+
+        return self.cached("branching", find)
 
     @property
     def outbreak(self) -> Outbreak | None:
         if (found := self.branching) is None:
             return None
-        if np.isnan(found.chance):  # The background tells nothing, so the carriers are counted.
+        if np.isnan(found.chance) and not self.stages:  # The background tells nothing, so the carriers are counted.
             if 0 in found.carriers:
                 return None
             names = [f"density_{self.table.states[state]}" for state in found.carriers]
@@ -78,11 +119,11 @@ class ReactionSystem(System):
         state = self.table.states[found.background]
         name, sign = (f"density_{state}", -1) if found.background else ("density", 1)
         first = HMF().predict(self, 0)[name]
-        return Outbreak(found.seeds, found.chance, lambda values: sign * (values[name] - first))
+        return Outbreak(found.seeds, found.chance, lambda values: sign * (values[name] - first), not self.stages)
 
     def is_like(self, other: "ReactionSystem") -> bool:
         starts = map(np.array_equal, vars(self.initial).values(), vars(other.initial).values())
-        return (self.table, self.activity) == (other.table, other.activity) and all(starts)
+        return (self.table, self.stages, self.activity) == (other.table, other.stages, other.activity) and all(starts)
 
     def columns(self, shares: np.ndarray) -> dict[str, Any]:
         """The densities, from an array whose first axis runs over the states."""
@@ -93,19 +134,34 @@ class ReactionSystem(System):
         return {name: float(share) for name, share in self.columns(shares).items()}
 
 
+def _rates(rules: Rules) -> dict[str, float]:
+    return {rules.text(rule): rule.rate for rule in rules.table}
+
+
 class HMF(Theory):
     name, label, subject = "hmf", "HMF", ReactionSystem
+    follows = "changes", "factors"
 
     def predict(self, system: ReactionSystem, t: float) -> dict[str, float]:
-        return system.values(system.trajectory.at(t) @ degree_classes(system.network).shares)
+        return system.values(system.course.at(t) @ (system.kinds.sites.sizes / len(system.network)))
 
     def by_degree(self, system: ReactionSystem, t: float) -> dict[str, np.ndarray]:
-        return system.columns(system.trajectory.at(t))
+        return system.columns(system.kinds.by_class(system.course.at(t)))
+
+    def by_vertex(self, system: ReactionSystem, t: float) -> dict[str, np.ndarray]:
+        return system.columns(system.course.at(t)[:, system.kinds.sites.site])
 
     def reach(self, system: ReactionSystem, t: float) -> float:
-        return system.trajectory.reach(t)
+        try:
+            path, since = system.course.stage(t)
+        except Unsolved:
+            return system.trajectory.reach(system.stages[0][0])
+        return t if (reached := path.reach(t - since)) == t - since else since + reached
 
     def caveats(self, system: ReactionSystem, tolerance: float) -> list[str]:
+        return system.kinds.doubts + self._off_scale(system)
+
+    def _off_scale(self, system: ReactionSystem) -> list[str]:
         spreading = list(spreading_rules(system.table))
         if system.activity != "strength" or len(spreading) != 1:
             return []
@@ -131,6 +187,7 @@ class _ByVertex(Theory):
     """A theory that follows each vertex, on frozen edges."""
 
     subject = ReactionSystem
+    follows: tuple[str, ...] = "changes", "factors"
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
         """x[state, vertex]"""
@@ -150,15 +207,15 @@ class QMF(_ByVertex):
     name, label = "qmf", "quenched mean field"
     keeps, ignores = "each vertex's own edges", "the correlation between neighbours"
 
-    def _path(self, system: ReactionSystem) -> VertexPath:
-        problem = system.network, system.table, system.initial, system.activity
-        return system.cached(self.name, lambda: VertexPath(*problem, work=2 * system.budget))
+    def _course(self, system: ReactionSystem) -> Staged[VertexPath]:
+        first = partial(VertexPath, *system.problem, work=2 * system.budget)
+        return system.cached(self.name, lambda: Staged(first, system.stages, keep=False))
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
-        return self._path(system).at(t)
+        return self._course(system).at(t)
 
     def reach(self, system: ReactionSystem, t: float) -> float:
-        return t if self._path(system).affords(t) else 0.0
+        return t if self._course(system).stage(0)[0].affords(t) else 0.0
 
 
 class Pair(_ByVertex):
@@ -166,8 +223,8 @@ class Pair(_ByVertex):
     keeps, ignores = "the correlation between neighbours", "short loops, and groups that die out by chance"
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
-        problem = system.network, system.table, system.initial, system.activity
-        return system.cached(self.name, lambda: pair_path.PairPath(*problem, work=2 * system.budget)).at(t)
+        first = partial(pair_path.PairPath, *system.problem, work=2 * system.budget)
+        return system.cached(self.name, lambda: Staged(first, system.stages, keep=False)).at(t)
 
     def obstacle(self, system: ReactionSystem) -> str | None:
         try:

@@ -7,14 +7,18 @@ run, changes nothing but the time taken.
 import math
 
 import numpy as np
-from scipy import sparse
 
 from ..core.work import ATTEMPT_COST, SWAP_COST
-from ..kernels import attempts, batches, events, many_runs, spreading
+from ..kernels import attempts, batches, events, many_runs, spreading, uneven
 from ..kernels.groups import Outcome, partition
+from ..kernels.log import Log
+from ..kernels.sites import Rows, Sites, channels, make_sites
 from ..schedulers import Partners
+from ..schedulers.rewiring import Wiring
 from ..theory.mean_field import activities
 from .population import Population
+
+_GLANCE = 100_000  # Attempts.
 
 
 class CompiledReactions:
@@ -24,8 +28,11 @@ class CompiledReactions:
         self._actors: attempts.Actors | None = None
         self._particles: np.ndarray | None = None
         self._indexed_at = population.edits
-        self._spreads = activity == "uniform" and spreading.applies(population.table)
-        self._sites: events.Sites | None = None
+        self._even = not population.rules.factors
+        self._spreads = self._even and activity == "uniform" and spreading.applies(population.table)
+        self._sites: Sites | None = None
+        self._uneven: uneven.Uneven | None = None
+        self._tree_is_stale = True
         self._mostly_null = False
         degrees = partners.network.degrees
         if partners.annealed:
@@ -35,57 +42,80 @@ class CompiledReactions:
             self._fan_out = float(degrees @ degrees / degrees.sum())
             self._set_up = float(len(degrees) + degrees.sum())
 
-    def advance(self, duration: float, work: float) -> tuple[Outcome, float]:
+    def advance(self, duration: float, work: float, log: Log | None = None) -> tuple[Outcome, float]:
         """Run for at most `duration` and about `work`. Return what happened and the work done."""
-        population, partners = self.population, self.partners
-        limit = max(int(work / ATTEMPT_COST), 1)
+        population, partners, table = self.population, self.partners, self.population.table
+        state, limit = (population.states, population.counts), max(int(work / ATTEMPT_COST), 1)
         if self._indexed_at != population.edits:
-            self._actors, self._particles, self._indexed_at = None, None, population.edits
+            self._forget()
         if self._mostly_null and self._attempt_rate() * duration > 4 * self._set_up:
-            before = self._attempt_rate()
-            updates = max(limit // events.UPDATE_COST, 1)
-            outcome = events.react(
-                population.states,
-                population.counts,
-                population.table,
-                self.sites,
-                self.stream,
-                duration,
-                updates,
-            )
-            self._actors = self._particles = None
+            before, updates = self._attempt_rate(), max(limit // events.UPDATE_COST, 1)
+            outcome = events.react(*state, table, self.sites, self.stream, duration, updates, log)
+            self._forget()
             spent = outcome.work * events.UPDATE_COST + self._set_up
             self._mostly_null = min(before, self._attempt_rate()) * outcome.elapsed > spent
             return outcome, spent * ATTEMPT_COST
-        loop = population.table, partners.table
-        if partners.swap_rate:
-            limit = max(int(work / SWAP_COST), 1)
-            outcome = attempts.attempt(
-                self.actors, *loop, partners.wires, partners.swap_rate, self.stream, duration, limit
-            )
-            return outcome, outcome.work * SWAP_COST
+        swaps = (partners.wires if partners.swap_rate else None), float(partners.swap_rate)
         # Look up soon enough to notice that the attempts are failing.
-        extent = self.stream, duration, min(limit, 100_000 + int(self._set_up))
-        if self._spreads:
+        limit = max(int(work / SWAP_COST), 1) if partners.swap_rate else min(limit, _GLANCE + int(self._set_up))
+        extent = self.stream, duration, limit, log
+        if not self._even:
+            outcome = uneven.attempt(self._indexed(), *state, table, *swaps, *extent)
+        elif partners.swap_rate:
+            outcome = attempts.attempt(self.actors, table, partners.table, *swaps, *extent)
+        elif self._spreads:
             if self._particles is None:
-                self._particles = spreading.listed(population.states, population.table)
-            outcome = spreading.run(population.states, population.counts, self._particles, *loop, *extent)
+                self._particles = spreading.listed(population.states, table)
+            outcome = spreading.run(*state, self._particles, table, partners.table, *extent)
         else:
-            outcome = batches.run(self.actors, *loop, *extent)
+            outcome = batches.run(self.actors, table, partners.table, *extent)
+        if partners.swap_rate:
+            return outcome, outcome.work * SWAP_COST
         if outcome.work > 1_000:
             self._mostly_null = events.pays(outcome, self._fan_out)
         return outcome, outcome.work * ATTEMPT_COST
+
+    def _forget(self) -> None:
+        """The states have changed behind the loops' indexes."""
+        self._actors = self._particles = None
+        self._tree_is_stale, self._indexed_at = True, self.population.edits
+
+    def under(self, population: Population) -> "CompiledReactions":
+        """An engine for the same states under other rules. It shares what depends on the edges alone."""
+        engine = CompiledReactions(population, self.partners, self._activity, self.stream)
+        if self._sites is not None:
+            own = channels(population.rules, len(population.states))
+            engine._sites = self._sites._replace(channels=own)  # noqa: SLF001 (One of its own class.)
+        return engine
 
     def setting(self) -> many_runs.Setting:
         """The same choice of loops, for many runs in one call."""
         population, partners = self.population, self.partners
         assert partners.table is not None
-        tables = self.actors, population.table, population.reacts, partners.table, partners.reach, self.sites
-        return many_runs.Setting(
-            *tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up
-        )
+        tables = self.actors, population.table, population.ending, partners.table, partners.reach, self.sites
+        return many_runs.Setting(*tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up)
+
+    def factors(self, wires: Wiring | None) -> uneven.Uneven | None:
+        """New arrays for the loop in `uneven`, if the rates have factors. `wires` are edges that swap."""
+        if self._even:
+            return None
+        law = self.sites
+        if wires is not None:
+            picks = Rows(wires.offsets, wires.targets, wires.rates)
+            law = law._replace(picks=picks, activities=np.ones(len(law.activities)))
+        return uneven.prepare(law, self.population.table, wires is not None and self._activity == "uniform")
+
+    def _indexed(self) -> uneven.Uneven:
+        self._uneven = self._uneven or self.factors(self.partners.wires if self.partners.swap_rate else None)
+        assert self._uneven is not None
+        if self._tree_is_stale:
+            uneven.index(self._uneven, self.population.table, self.population.states)
+            self._tree_is_stale = False
+        return self._uneven
 
     def _attempt_rate(self) -> float:
+        if not self._even:
+            return uneven.COST * float(self._indexed().tree[1])
         if self._activity == "uniform":
             return float(
                 self.population.counts @ (self.population.table.alone + self.population.table.paired)
@@ -126,17 +156,8 @@ class CompiledReactions:
         return np.append(np.ldexp(high, -halvings), 0.0)
 
     @property
-    def sites(self) -> events.Sites:
-        """The scheduler's law as sparse rows, for the rejection-free loop."""
+    def sites(self) -> Sites:
         if self._sites is None:
-            sites = self.partners.sites
-            chances = sparse.csr_array(sites.matrix) @ sparse.diags_array(1 / sites.sizes)
-            # Picking oneself.
-            chances = chances - sparse.diags_array(chances.diagonal() * (sites.sizes == 1))
-            picks, picked_by = (
-                events.Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
-                for rows in (chances.tocsr(), chances.T.tocsr())
-            )
-            factors = activities(sites, self._activity).copy()
-            self._sites = events.Sites(sites.site.copy(), factors, picks, picked_by)
+            law, own = self.partners.sites, channels(self.population.rules, len(self.population.states))
+            self._sites = make_sites(law, activities(law, self._activity), own)
         return self._sites

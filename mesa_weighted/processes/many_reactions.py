@@ -1,6 +1,7 @@
 """Many runs of a reaction model in compiled code: the arrays that go in, and the batch that comes out."""
 
 import copy
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +17,7 @@ from ..networks import degree_classes
 from ..predictions import ReactionSystem
 from ..theory.mean_field import activities, closure
 from .compiled_reactions import CompiledReactions
+from .population import Population
 
 _FOREVER = 1e300
 _VERTEX_COST, _LOOK_COST = 2, 50  # The work of a run, apart from its attempts.
@@ -35,16 +37,20 @@ class ManyReactions:
             engine.population.counts.copy(),
             kernel_streams(generator(seed, Stream.DYNAMICS))[0],
         )
-        epidemic = self._epidemic()
-        self._loop: Callable[..., None] = (
-            partial(outbreaks.run, epidemic) if epidemic else partial(self._any_rules, engine.setting())
-        )
+        if epidemic := self._epidemic():
+            self._loop: Callable[..., None] = partial(outbreaks.run, epidemic)
+            return
+        rules, times = system.every_table, [0.0, *(t for t, _ in system.stages), math.inf]
+        self._loop, self._stages = self._any_rules, [(engine, engine.setting(), *times[:2])]
+        for i in range(1, len(rules)):
+            later = engine.under(Population(rules[i:], engine.population.states))
+            self._stages.append((later, later.setting(), times[i], times[i + 1]))
 
     def _epidemic(self) -> outbreaks.Epidemic | None:
         """The model as one that `outbreaks` can run, if it is."""
         system, partners = self._system, self._engine.partners
         pairs = [rule for rule in system.table.active if rule.is_pair]
-        if len(pairs) != 1 or not partners.frozen or partners.table is None:
+        if len(pairs) != 1 or system.features or not partners.frozen or partners.table is None:
             return None
         (actor, susceptible, after, infected, rate), core = pairs[0], system.network.core
         leads = np.zeros((len(system.table.states),) * 2, dtype=bool)
@@ -60,15 +66,24 @@ class ManyReactions:
             table, actor, susceptible, infected, following, rates, partners.table, core.arcs.targets, chances
         )
 
-    def _any_rules(self, setting: many_runs.Setting, *arguments: object) -> None:
-        partners = self._engine.partners
-        first = wires = partners.wires if partners.swap_rate else None
-        if first is not None:
-            wires = copy.deepcopy(first)
-            setting = setting._replace(
-                partners=setting.partners._replace(entries=setting.partners.entries.copy())
-            )
-        many_runs.run(setting, wires, first, float(partners.swap_rate), *arguments)
+    def _any_rules(self, start: Start, first: int, looks: Looks, record: Record) -> None:
+        partners, count, several = self._engine.partners, len(record.t), len(self._stages) > 1
+        swap_rate, table = float(partners.swap_rate), self._stages[0][1].partners
+        first_wires = wires = partners.wires if swap_rate else None
+        if first_wires is not None:
+            wires, table = copy.deepcopy(first_wires), table._replace(entries=table.entries.copy())
+        waiting = (
+            np.zeros(count, dtype=np.bool_),
+            np.empty((count * several, len(start.states)), dtype=np.int16),
+            np.empty(count, dtype=np.uint64),
+        )
+        # A run that swaps edges must finish before the next takes them over.
+        for rows in itertools.pairwise(range(0, count + 1, 1 if swap_rate and several else count)):
+            for engine, setting, since, until in self._stages:
+                if since == 0 or (waiting[0].any() and not looks.stop[0]):
+                    edges = setting._replace(partners=table), engine.factors(wires), wires, first_wires
+                    stage = many_runs.Stage(since, until, *waiting)
+                    many_runs.run(*edges, swap_rate, start, first, rows, stage, looks, record)
 
     def __call__(self, runs: range, plan: Plan, stop: np.ndarray) -> Batch:
         size, states, classes = (

@@ -1,22 +1,25 @@
 """The state of every vertex in a reaction model, which both engines work on."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..kernels.groups import can_react, reactions
+from ..kernels.ending import ending, is_absorbed
+from ..kernels.groups import reactions
 from ..rules import Rules
 from ..schedulers import Partners
-from ..schedulers.meeting import can_meet
 
 
 class Population:
-    def __init__(self, rules: Rules, states: np.ndarray) -> None:
-        self.table = reactions(rules)
+    def __init__(self, stages: Sequence[Rules], states: np.ndarray) -> None:
         self.states = states
-        self.counts = np.bincount(states, minlength=len(rules.states))
+        self.counts = np.bincount(states, minlength=len(stages[0].states))
         self.edits = 0  # Changes made from Python, which outdate the compiled engine's index.
-        pairs = self.table.rules[self.table.rules["partner"] >= 0]
-        self.reacts = np.zeros((len(self.counts),) * 2, dtype=np.bool_)
-        self.reacts[pairs["actor"], pairs["partner"]] = True
+        self.use(stages)
+
+    def use(self, stages: Sequence[Rules]) -> None:
+        """The rules from now on, and those that are planned."""
+        self.rules, self.table, self.ending = stages[0], reactions(stages[0]), ending(stages)
 
     def set(self, vertex: int, state: int) -> None:
         self.counts[self.states[vertex]] -= 1
@@ -26,6 +29,6 @@ class Population:
 
     def is_absorbed(self, partners: Partners) -> bool:
         """Whether no rule can ever fire again."""
-        if self.table.alone @ self.counts > 0:
+        if not len(self.ending.kinds) and self.ending.alone @ self.counts:  # That needs no look at the edges.
             return False
-        return not (can_react(self.table, self.counts) and can_meet(partners.reach, self.states, self.reacts))
+        return is_absorbed(self.ending, partners.reach, self.states, self.counts)

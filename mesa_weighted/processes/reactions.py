@@ -1,22 +1,29 @@
 """Particles, at most one to a vertex, that react by rules in continuous time."""
 
-from collections.abc import Mapping
+import contextlib
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from ..base.errors import InputError, number, record_limit
 from ..base.seeds import Stream, generator, kernel_streams
 from ..core import Observable, Picture, Process
+from ..core.work import ATTEMPT_COST
 from ..kernels.groups import Outcome
 from ..predictions import ReactionSystem
-from ..rules import EMPTY, Rules
+from ..rules import EMPTY, Rule, Rules
 from ..schedulers import Schedule
 from ..theory.initial import Initial, site_counts
+from ..theory.kinds import kinds
 from ..theory.mean_field import MeanField, activities
+from ..theory.rates import changed, is_open, planned, rules_on, staged
 from ..theory.thresholds import at_multiple, spreading_rules
 from .compiled_reactions import CompiledReactions
+from .history import LIMIT, History
 from .many_reactions import ManyReactions
 from .population import Population
 from .restarts import Restarts
@@ -28,75 +35,185 @@ class Engine(Protocol):
 
 
 class Reactions(Process):
-    system: ReactionSystem
-
     def __init__(
         self,
         schedule: Schedule,
         seed: int,
-        rules: Rules,
+        rules: Mapping[str, Any],
+        states: Iterable[str],
         initial: Mapping[str, Any],
         activity: str,
-        scaled: tuple[int, float] | None,
+        r0: float | None,
+        changes: Any,
+        record: Any,
     ) -> None:
-        """`scaled` is the position of a rule, and the multiple of its threshold that its rate is to be."""
         super().__init__(schedule)
         activities(schedule.classes, activity)
-        if scaled:
-            rules = at_multiple(MeanField(schedule.classes, rules, activity), *scaled)
-        start = Initial.parse(initial, self.network, rules).rounded()
-        self.system = ReactionSystem(
-            **ReactionSystem.facts(schedule), table=rules, initial=start, activity=activity
+        table, self._changes = _at_r0(schedule, rules, states, activity, r0), planned(changes)
+        if self._changes and self._changes[0][0] == 0:
+            table = changed(self.network, table, self._changes.pop(0)[1])
+        self._stages = staged(self.network, table, self._changes)
+        start = Initial.parse(initial, self.network, table).rounded()
+        self._system = ReactionSystem(
+            **ReactionSystem.facts(schedule), table=table, stages=self._stages, initial=start, activity=activity
         )
-        self.rules = rules
-        self.population = Population(rules, start.draw(generator(seed, Stream.INITIAL)))
-        self.observables = _densities(rules, self.population.counts)
-        self._stream = kernel_streams(generator(seed, Stream.DYNAMICS))
+        self.population = Population(self._system.every_table, start.draw(generator(seed, Stream.INITIAL)))
+        self.observables = _densities(self._system.every_table, self.population.counts)
+        self._stream, timing = np.split(kernel_streams(generator(seed, Stream.DYNAMICS), 2), 2)
+        limit = record_limit(record, LIMIT)
+        self._history = History(self.network, table, limit, timing) if limit else None
         self._compiled: CompiledReactions | None = None
         self.last_change = 0.0
         self.absorbed_at: float | None = None
         self.open_ended = False  # Whether agents can act where no rule does.
         self.attended = False  # Whether agents other than particles are about.
-        self._edits_seen = 0
+        self._edits_seen, self._driven, self._firing = 0, False, False
+        self.begin()
+
+    def begin(self) -> None:
+        self._first_system = self.system
+        super().begin()
+        if self._history is not None:
+            self._history.begin(self.population.states)
+
+    @property
+    def rules(self) -> Rules:
+        """With the rates of the moment."""
+        return self.population.rules
+
+    @property
+    def system(self) -> ReactionSystem:
+        self.follow_edits()
+        return self._system
+
+    @system.setter
+    def system(self, value: ReactionSystem) -> None:
+        self._system = value
 
     def reseed(self, seed: int) -> None:
         self._stream[:] = kernel_streams(generator(seed, Stream.DYNAMICS))
 
+    # Changes by hand.
+
     def set_state(self, vertex: int, state: int) -> None:
+        if self._history is not None and not self._firing:
+            self._history.edit(self.t, vertex, self.population.states[vertex], state)
         self.population.set(vertex, state)
         self.last_change, self.absorbed_at = self.t, None
 
+    def set_rates(self, rates: Mapping[str, Any]) -> None:
+        rules = changed(self.network, self.rules, rates)
+        self._stages = staged(self.network, rules, self._changes)
+        self._use(rules)
+        self._predict_from_here()
+
+    def _use(self, rules: Rules) -> None:
+        self.population.use([rules, *(later for _, later in self._stages)])
+        self._compiled = self._compiled and self._compiled.under(self.population)
+        self._review_end()
+
     def follow_edits(self) -> None:
-        """If particles were placed or removed before the first step, predict from where they are."""
-        if self.t == 0 and self.population.edits > self._edits_seen:
-            self._edits_seen, self.edited = self.population.edits, True
+        """If states were changed from outside the engine, predict from where they are."""
+        if self.population.edits > self._edits_seen and not self._driven:
+            self._predict_from_here()
+
+    def _predict_from_here(self) -> None:
+        start = self._system.initial
+        if self.t or self.population.edits > self._edits_seen:
             start = Initial(self.population.states.copy(), np.zeros(len(self.rules.states)))
-            self.system = replace(self.system, initial=start)
+        self._edits_seen, self.edited = self.population.edits, True
+        stages = tuple((t - self.t, rules) for t, rules in self._stages)
+        self._system = self._system.continued(self.t, table=self.rules, stages=stages, initial=start)
+
+    @contextlib.contextmanager
+    def driven(self) -> Iterator[None]:
+        """What agents change meanwhile is the run itself."""
+        self._driven = True
+        try:
+            yield
+        finally:
+            self._driven, self._edits_seen = False, self.population.edits
+
+    def begin_firing(self, rule: Rule, actor: int, partner: int) -> None:
+        """The changes of state until `end_firing` are this one event."""
+        if self._history is not None:
+            self._history.add(self.t, self.rules.table.index(rule), actor, partner)
+        self._firing = True
+
+    def end_firing(self) -> None:
+        self._firing = False
+
+    # The record.
+
+    @property
+    def history(self) -> History:
+        if self._history is None:
+            raise InputError("This model keeps no record of its events. Make it with record=True.")
+        return self._history
+
+    @property
+    def is_full(self) -> bool:
+        return self._history is not None and len(self._history) >= self._history.limit and not self.ended
+
+    def require_room(self) -> None:
+        if self.is_full:
+            raise InputError(
+                f"The record is full: it holds {len(self.history):,} events up to t = {self.t:.6g}, and "
+                "history() still gives them. To go further, make the model with a larger number of events "
+                "as record=, or without a record."
+            )
+
+    def records(self) -> dict[str, Any]:
+        if self._history is None:
+            return {}
+        return {"history": self._history.table()} | ({"tree": self._history.tree()} if spreading_rules(self.rules) else {})
+
+    # Running.
 
     def rescheduled(self) -> None:
         super().rescheduled()
         self._compiled = None
+        self._review_end()
+
+    def _review_end(self) -> None:
         if not self._is_absorbed():
             self.absorbed_at = None
         elif self.absorbed_at is None:
             self.absorbed_at = self.t
 
+    def new_engine(self) -> CompiledReactions:
+        return CompiledReactions(self.population, self.schedule.partners, self._system.activity, self._stream)
+
     @property
     def compiled(self) -> CompiledReactions:
-        if self._compiled is None:
-            partners = self.schedule.partners
-            self._compiled = CompiledReactions(self.population, partners, self.system.activity, self._stream)
+        self._compiled = self._compiled or self.new_engine()
         return self._compiled
 
     def advance(self, end: float, work: float, engine: Engine | None = None) -> bool:
         """`engine` takes the place of the compiled one."""
-        start = self.t
+        ended = self._advance(min(end, self._stages[0][0] if self._stages else math.inf), work, engine)
+        if self._stages and self.t >= self._stages[0][0]:
+            (_, rules), self._stages, self._changes = self._stages[0], self._stages[1:], self._changes[1:]
+            before = self.ended
+            self._use(rules)
+            return self.ended and not before
+        return ended
+
+    def _advance(self, end: float, work: float, engine: Engine | None) -> bool:
+        start, history = self.t, self._history
         if self.absorbed_at is not None and not self.schedule.partners.swap_rate:
             self.t = end
             return False
         if engine:
             self._compiled = None
-        outcome, spent = (engine or self.compiled).advance(end - start, work)
+            outcome, spent = engine.advance(end - start, work)
+        elif history is None:
+            outcome, spent = self.compiled.advance(end - start, work)
+        else:
+            work = min(work, ATTEMPT_COST * max(history.limit - len(history), 1))
+            log = history.log(self.rules, int(work / ATTEMPT_COST))
+            outcome, spent = self.compiled.advance(end - start, work, log)
+            history.date(outcome.changes, start, end)
         self.work += spent
         self.t = end if outcome.elapsed >= end - start else start + outcome.elapsed
         if outcome.changes:
@@ -114,8 +231,9 @@ class Reactions(Process):
 
     def _is_absorbed(self) -> bool:
         if self.open_ended:  # Their code may do anything, as long as one of them is left.
-            table = self.population.table
-            return not (self.density or self.attended or table.alone[EMPTY] or table.paired[EMPTY])
+            tables = self.rules, *(rules for _, rules in self._stages)
+            breeds = any(rule.actor == EMPTY for rules in tables for rule in rules.active)
+            return not (self.density or self.attended or breeds)
         return self.population.is_absorbed(self.schedule.partners)
 
     @property
@@ -129,7 +247,9 @@ class Reactions(Process):
         return (len(self.network) - int(self.population.counts[EMPTY])) / len(self.network)
 
     def arguments(self) -> dict[str, Any]:
-        return {"rules": self.system.rules, "activity": self.system.activity}
+        system = self._first_system
+        found = {"rules": system.rules, "activity": system.activity}
+        return found | {"changes": system.changes} if system.stages else found
 
     def picture(self) -> Picture:
         return Picture(self.population.states, self.rules.states[1:])
@@ -138,10 +258,15 @@ class Reactions(Process):
         return ManyReactions(self.system, self.compiled, seed)
 
     def sampler(self) -> Restarts:
+        if features := self.system.features:
+            raise InputError(
+                f"Quasi-stationary sampling needs rates that are constant and alike on all vertices, and this "
+                f"model has {' and '.join(features)}. Leave those out, or use mw.ensemble."
+            )
         return Restarts(self.rules, self.compiled)
 
     def observe(self) -> dict[str, float]:
-        return self.system.values(self.population.counts / len(self.network)) | {"density": self.density}
+        return self._system.values(self.population.counts / len(self.network)) | {"density": self.density}
 
     def by_degree(self) -> dict[str, np.ndarray]:
         classes = self.classes
@@ -152,10 +277,27 @@ class Reactions(Process):
         states = self.population.states
         present = (states == np.arange(len(self.rules.states))[:, None]).astype(float)
         names = pd.Categorical.from_codes(states.copy(), list(self.rules.states))
-        return {"state": names, **self.system.columns(present)}
+        firsts = () if self._history is None else zip(self.rules.states, self._history.first_times())
+        return {"state": names, **self._system.columns(present), **{f"first_{name}": x for name, x in firsts if name != "0"}}
 
 
-def _densities(rules: Rules, counts: np.ndarray) -> tuple[Observable, ...]:
+def _at_r0(
+    schedule: Schedule, rules: Mapping[str, Any], states: Iterable[str], activity: str, r0: float | None
+) -> Rules:
+    """The rules, in which the one whose rate is None has r0 times its HMF threshold."""
+    if r0 is None:
+        return rules_on(schedule.network, rules, states)
+    unset = [text for text, rate in rules.items() if is_open(rate)] if isinstance(rules, Mapping) else []
+    if len(unset) != 1:
+        raise InputError("r0 sets the rate of the spreading rule, so leave that rate out. In rules=, give it as None.")
+    unit = 1.0 if (rate := rules[unset[0]]) is None else replace(rate, rate=1.0)
+    table = rules_on(schedule.network, {**rules, unset[0]: unit}, states)
+    field = MeanField(kinds(schedule.classes, [table]).sites, table, activity)
+    return at_multiple(field, table.find(unset[0]), number("r0", r0, 0))
+
+
+def _densities(stages: list[Rules], counts: np.ndarray) -> tuple[Observable, ...]:
+    rules = stages[-1]
     several, actors = len(rules.states) > 2, {rule.actor for rule in rules.active}
     total = Observable(
         "density", "density", floor=1 / counts.sum(), quantity="density", unit="share of vertices", local=True

@@ -8,7 +8,8 @@ from ..base.interrupts import DeferredInterrupt
 from ..core.work import AGENT_COST, SWAP_COST
 from ..kernels.groups import Outcome
 from ..processes import Reactions
-from ..theory.mean_field import activities
+from ..rules import EMPTY
+from .agent_rates import AgentRates
 
 _EVENT_COST = 6 * AGENT_COST
 
@@ -16,37 +17,31 @@ _EVENT_COST = 6 * AGENT_COST
 class AgentReactions:
     """Gillespie's method over a sum tree of the vertices' rates, so a pick costs O(log N) for any rates."""
 
-    def __init__(self, process: Reactions, random: Random, act: Callable[[int], None]) -> None:
+    def __init__(
+        self, process: Reactions, rates: AgentRates, random: Random, act: Callable[[int], None]
+    ) -> None:
         """`act` gives a vertex its turn."""
-        self._process, self._random, self._act = process, random, act
-        self._population, self.partners = process.population, process.schedule.partners
+        self._process, self.rates, self._random, self._act = process, rates, random, act
+        self._population, self._size = process.population, len(process.network)
+        self.partners, self._rules, self._open_ended = process.schedule.partners, process.rules, process.open_ended
         self.interrupt = DeferredInterrupt()
-        table = self._population.table
-        self._alone, self._paired = table.alone.tolist(), table.paired.tolist()
-        self.open_ended = process.open_ended
-        if self.open_ended:  # Their step must run even where no rule asks for it.
-            for state in range(1, len(self._alone)):
-                self._alone[state] += not (self._alone[state] or self._paired[state])
-        self._size = len(process.network)
-        self._tree = [0.0] * (2 * self._size)
-        self._by_strength = process.system.activity == "strength"
-        self._activities = [1.0] * self._size
-        self._follow_strengths()
-
-    def _follow_strengths(self) -> None:
-        if self._by_strength:
-            sites = self.partners.sites
-            self._activities = activities(sites, "strength")[sites.site].tolist()
-        for vertex, state in enumerate(self._population.states.tolist()):
-            self._tree[self._size + vertex] = self._rate(vertex, state)
+        self._tree = [0.0] * self._size + list(map(self._rate, range(self._size), self._population.states.tolist()))
         for node in range(self._size - 1, 0, -1):
             self._tree[node] = self._tree[2 * node] + self._tree[2 * node + 1]
 
-    def activity(self, vertex: int) -> float:
-        return self._activities[vertex]
+    @property
+    def is_current(self) -> bool:
+        process = self._process
+        same = self.partners is process.schedule.partners and self._rules is process.rules
+        return same and self._open_ended == process.open_ended
 
     def _rate(self, vertex: int, state: int) -> float:
-        return self._alone[state] + self._paired[state] * self._activities[vertex]
+        if not (positions := self.rates.of_state[state]):  # Their step must run even where no rule asks for it.
+            return float(self._open_ended and state != EMPTY)
+        total = 0.0
+        for position in positions:
+            total += self.rates.rate(vertex, position)
+        return total
 
     def update(self, vertex: int, state: int) -> None:
         tree, node = self._tree, self._size + vertex
@@ -68,8 +63,8 @@ class AgentReactions:
         """Run for at most `duration` and about `work`. Return what happened and the work done."""
         process, population, partners = self._process, self._population, self.partners
         start, elapsed, last_change, changes, spent = process.t, 0.0, -1.0, 0, 0.0
-        # Swaps that change strengths change rates, so they are events. Others just happen in between.
-        swaps = partners.swap_rate if self._by_strength else 0.0
+        # Swaps that change rates are events. Others just happen in between.
+        swaps = partners.swap_rate if self.rates.follow_swaps else 0.0
         if partners.swap_rate > swaps:
             duration = min(duration, work / SWAP_COST / partners.swap_rate)
         while spent < work and elapsed < duration and not self.interrupt.pending:
@@ -87,10 +82,12 @@ class AgentReactions:
             choice = self._random.random() * total
             if choice >= self._tree[1]:
                 for vertex, strength in partners.swap_once():
-                    self._activities[vertex] = strength
+                    self.rates.swapped(vertex, strength)
                     self.update(vertex, population.states[vertex])
             else:
                 self._act(self._pick(choice))
             if population.edits != edits:
                 last_change, changes = elapsed, changes + 1
+            if process.is_full or not self.is_current:
+                break
         return Outcome(elapsed, last_change, 0, changes, False), spent

@@ -105,7 +105,8 @@ class DiffusiveModel(Capturing, Model):
         if wanted is not None and self.scheduler != as_scheduler(wanted):
             self.scheduler = wanted
         run.driver.prepare()
-        run.process.edited, self._mw_started = False, True
+        run.process.begin()
+        self._mw_started = True
         if not hasattr(self, "datacollector"):
             self.datacollector = Collector(run, *self._mw_collecting)
         run.settle()
@@ -155,8 +156,12 @@ class DiffusiveModel(Capturing, Model):
         ended = process.ended
         process.schedule.use(as_scheduler(value), self._mw_agents.require_python)
         process.rescheduled()
-        if process.ended != ended:
-            self.running = ended
+        self._mw_follow_end(ended)
+
+    def _mw_follow_end(self, before: bool) -> None:
+        """A change can end a run, or revive it."""
+        if self._mw_run.process.ended != before:
+            self.running = before
 
     # Agents and grid: the compiled engine builds them when they are first asked for.
 

@@ -12,7 +12,8 @@ from ..base.interrupts import DeferredInterrupt
 from ..core import run_of
 from ..core.work import AGENT_COST
 from ..processes import Reactions
-from ..rules import EMPTY, Rule
+from ..rules import EMPTY
+from .agent_rates import agent_rates
 from .agent_reactions import AgentReactions
 from .agents import Particle
 from .mesa_base import Agent
@@ -32,9 +33,6 @@ class Particles(Residents):
         self._network = self.process.network
         self.at: dict[int, Particle] = {}
         self._shown = np.zeros_like(self.process.population.states)  # The states that the agents show.
-        self._rules: list[list[tuple[Rule, bool]]] = [[] for _ in self.process.rules.states]
-        for rule in self.process.rules.active:
-            self._rules[rule.actor].append((rule, rule.is_hop))
         self._stepper: AgentReactions | None = None
         self._warned = False
 
@@ -63,10 +61,13 @@ class Particles(Residents):
 
     @property
     def stepper(self) -> AgentReactions:
-        process, old = self.process, self._stepper
-        if not (old and old.partners is process.schedule.partners and old.open_ended == process.open_ended):
-            self._stepper = old = AgentReactions(process, self.model.random, self._act)
-        return old
+        if not (self._stepper and self._stepper.is_current):
+            rates = agent_rates(self.process, self.model.random, self._choose)
+            self._stepper = AgentReactions(self.process, rates, self.model.random, self._act)
+        return self._stepper
+
+    def _choose(self, vertex: int) -> int:
+        return self._network.core.vertices[self.grid.choose_neighbor(self._network.labels[vertex])]
 
     def _act(self, vertex: int) -> None:
         if (particle := self.at.get(vertex)) is not None:
@@ -76,18 +77,27 @@ class Particles(Residents):
 
     def advance(self, end: float, work: float, interrupt: DeferredInterrupt) -> bool:
         process = self.process
+        if process.is_full:
+            self.settle()
+            process.require_room()
         if self.engine == "compiled":
             self._stepper = None
             return process.advance(end, work)
         self.stepper.interrupt = interrupt
-        ended = process.advance(
-            min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper
-        )
-        if self.guests and not process.ended and process.t == math.floor(process.t):
-            for guest in self.model.random.sample(self.guests, len(self.guests)):
-                guest.step()
-            process.work += AGENT_COST * len(self.guests)
+        with process.driven():
+            ended = process.advance(min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper)
+            if self.guests and not process.ended and process.t == math.floor(process.t):
+                for guest in self.model.random.sample(self.guests, len(self.guests)):
+                    guest.step()
+                process.work += AGENT_COST * len(self.guests)
         return ended
+
+    def set_states(self, vertices: list[int], state: int) -> None:
+        for vertex in vertices:
+            if self.populated:
+                self._become(vertex, state)
+            elif self.process.population.states[vertex] != state:
+                self.process.set_state(vertex, state)
 
     def settle(self) -> None:
         process = self.process
@@ -145,22 +155,25 @@ class Particles(Residents):
 
     def attempt(self, vertex: int) -> None:
         """Let the occupant of a vertex, or the empty vertex, try one of its rules."""
-        options = self._rules[self._shown[vertex]]
-        if not options:
-            return
-        activity = self.stepper.activity(vertex)
-        rates = [rule.rate * (activity if rule.is_pair else 1) for rule, _ in options]
+        known = self.stepper.rates
+        options = known.of_state[self._shown[vertex]]
+        rates = [known.rate(vertex, position) for position in options]
         if not any(rates):
             return
-        ((rule, is_hop),) = self.model.random.choices(options, rates)
-        if rule.is_pair:
-            partner = self._network.core.vertices[self.grid.choose_neighbor(self._network.labels[vertex])]
-            if partner == vertex or self._shown[partner] != rule.partner:
-                return
-            if is_hop:
+        (position,) = self.model.random.choices(options, rates)
+        rule = known.rules[position]
+        partner = known.partner(vertex, position) if rule.is_pair else vertex
+        if rule.is_pair and (partner == vertex or self._shown[partner] != rule.partner):
+            return
+        self.process.begin_firing(rule, vertex, partner)
+        try:
+            if rule.is_hop:
                 self._exchange(vertex, partner)
-            self._become(partner, rule.partner_after)
-        self._become(vertex, rule.actor_after)
+            if rule.is_pair:
+                self._become(partner, rule.partner_after)
+            self._become(vertex, rule.actor_after)
+        finally:
+            self.process.end_firing()
 
     def _exchange(self, one: int, other: int) -> None:
         moves = [(self.at[old], new) for old, new in ((one, other), (other, one)) if old in self.at]

@@ -1,11 +1,13 @@
 """Models that are given as reaction rules."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..base.errors import InputError, number
-from ..rules import parse_rules
+import networkx as nx
+import pandas as pd
+
 from ..theory.equations import Equations
+from ..theory.starts import some_vertices
 from .model import DiffusiveModel
 from .particles import Particles
 
@@ -22,13 +24,18 @@ class ReactionModel(DiffusiveModel):
     absorbing state, `absorbed_at` holds the time and `running` turns False.
 
     Args:
-        rules: Each rule with its rate.
+        rules: Each rule with its rate: a number, or a `Rate` with factors by vertex.
         initial: For each state a share of the vertices, a `Count`, a list of labels, or "rest". What is left
             over is empty. Shares are rounded to whole vertices, at least one, drawn at random.
         activity: With "strength", an actor's pair rules fire at their rate times its strength Σ_j F[w_ij],
             which makes the rate one per unit of link weight. On an annealed network a vertex has the mean
             strength of its degree class.
         r0: Sets the spreading rule whose rate is None to this multiple of its HMF threshold.
+        changes: New rates from given times on, as in `{10: {"I -> R": 2}}`. Each is as in `set_rates`.
+        states: More states, which no rule makes, for `initial` and `set_states`.
+        record: Keep every event, for `history`, `transmission_tree` and the columns `first_A` of `by_vertex`:
+            when each vertex was first in state A. True allows 50 million events (1 GB), and a number that
+            many. A step that needs more raises, and leaves the model and its record whole.
         **kwargs: The arguments of `DiffusiveModel`: network, scheduler, engine, dt, rng and others.
     """
 
@@ -42,25 +49,29 @@ class ReactionModel(DiffusiveModel):
         initial: Mapping[str, Any],
         activity: str = "uniform",
         r0: float | None = None,
+        changes: Mapping[float, Mapping[str, Any]] | None = None,
+        states: Iterable[str] | None = None,
+        record: bool | int = False,
         **kwargs: Any,
     ) -> None:
-        own_states = initial if kwargs.get("agent_class") and isinstance(initial, Mapping) else ()
-        open_rules = (
-            [rule for rule, rate in rules.items() if rate is None] if isinstance(rules, Mapping) else []
-        )
-        if r0 is not None and len(open_rules) != 1:
-            raise InputError(
-                "r0 sets the rate of the spreading rule, so leave that rate out. In rules=, give it as None."
-            )
-        table = parse_rules(rules if r0 is None else {**rules, open_rules[0]: 1.0}, own_states)
-        scaled = None if r0 is None else (table.find(open_rules[0]), number("r0", r0, 0))
-        self._mw_arguments = {"rules": table, "initial": initial, "activity": activity, "scaled": scaled}
+        several = isinstance(states, Iterable) and not isinstance(states, str)
+        declared: list[Any] = [] if states is None else list(states) if several else [states]
+        declared += list(initial) if kwargs.get("agent_class") and isinstance(initial, Mapping) else []
+        self._mw_arguments = {
+            "rules": rules,
+            "states": declared,
+            "initial": initial,
+            "activity": activity,
+            "r0": r0,
+            "changes": changes,
+            "record": self._mw_spec.imposed.get("record", record),
+        }
         super().__init__(**kwargs)
 
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the states, other than empty."""
-        return self._mw_arguments["rules"].states[1:]
+        return self._mw_agents.process.rules.states[1:]
 
     @property
     def density(self) -> float:
@@ -73,10 +84,40 @@ class ReactionModel(DiffusiveModel):
         return self._mw_agents.process.absorbed_at
 
     def rate(self, rule: str) -> float:
-        """The rate of one of the rules."""
+        """The present rate of one of the rules."""
         rules = self._mw_agents.process.rules
         return rules.table[rules.find(rule)].rate
 
+    def set_rates(self, rates: Mapping[str, Any]) -> None:
+        """Change the rates of some rules now. Predictions go on from the state of this moment.
+
+        A number, or a function of the present rate, keeps the rule's factors; a `Rate` replaces them.
+        """
+        ended = self._mw_run.process.ended
+        self._mw_agents.process.set_rates(rates)
+        self._mw_follow_end(ended)
+
+    def set_states(self, labels: Any, state: str) -> None:
+        """Put a vertex, or some, in a state now: "0" empties them. Predictions go on from there."""
+        process = self._mw_agents.process
+        vertices, ended = some_vertices(self.network, labels, "labels"), process.ended
+        self._mw_agents.set_states(vertices, process.rules.state(state))
+        self._mw_follow_end(ended)
+
+    def history(self) -> pd.DataFrame:
+        """Every event so far, in order: its exact time `t`, its `rule`, and the labels `actor` and `partner`.
+
+        A spontaneous rule has no partner. A change by hand, or by an agent's own code, reads like one.
+        """
+        return self._mw_agents.process.history.table()
+
+    def transmission_tree(self) -> nx.DiGraph:
+        """Who infected whom: an arc, with its time `t` and `rule`, each time one state converted another.
+
+        The seeds are its roots. Where a vertex can be infected again, it is a MultiDiGraph.
+        """
+        return self._mw_agents.process.history.tree()
+
     def equations(self) -> Equations:
-        """The HMF equations that follow from the rules: text when printed, typeset in a notebook."""
+        """The HMF equations that follow from the present rules: text when printed, typeset in a notebook."""
         return Equations(self._mw_agents.process.rules, self._mw_agents.process.system.activity)

@@ -34,7 +34,7 @@ def branching(field: MeanField, initial: Initial) -> Branching | None:
     start, sizes = initial.expected(field.sites), field.sites.sizes
     found = []
     for spreader, background in set(spreading_rules(field.rules).values()):
-        carriers = _carriers(field.rules, spreader, background)
+        carriers = carriers_of(field.rules, spreader, background)
         quiet = start * ~carriers[:, None]
         quiet[background] += start[carriers].sum(axis=0)
         seeds = round(float(start[carriers].sum(axis=0) @ sizes))
@@ -56,7 +56,7 @@ def branching(field: MeanField, initial: Initial) -> Branching | None:
     return Branching(background, seeds, max(1 - float(chance), 0.0), states)
 
 
-def _carriers(rules: Rules, spreader: int, background: int) -> np.ndarray:
+def carriers_of(rules: Rules, spreader: int, background: int) -> np.ndarray:
     """[state]: whether it leads to the spreader, other than through the background."""
     leads = np.eye(len(rules.states), dtype=bool)
     for a, b, c, d, _ in rules.active:
@@ -70,13 +70,14 @@ def _carriers(rules: Rules, spreader: int, background: int) -> np.ndarray:
 
 def _events(field: MeanField, carriers: np.ndarray, quiet: np.ndarray) -> Iterator[tuple]:
     """The carrier's state, what it and the other vertex become, and the rates [its class, the other's]."""
-    for a, b, c, d, rate in field.rules.active:
+    for (a, b, c, d, rate), factors in field.rules.weighted.items():
+        f, g = (np.full(field.shape[1], field.mean(factor)) for factor in factors)
         if b < 0 and carriers[a]:
-            yield a, c, None, np.full((field.shape[1], 1), rate)
+            yield a, c, None, rate * f[:, None]
         if b >= 0 and carriers[a]:
-            yield a, c, d, rate * field.picks * quiet[b]
+            yield a, c, d, rate * f[:, None] * field.picks * (g * quiet[b])
         if b >= 0 and carriers[b]:
-            yield b, d, c, rate * field.picked * quiet[a]
+            yield b, d, c, rate * g[:, None] * field.picked * (f * quiet[a])
 
 
 def _extinction(field: MeanField, carriers: np.ndarray, quiet: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ class _Notation(NamedTuple):
     as_partner: str
     strengths: tuple[str, str]
     derivative: str
+    factor: str  # Over {name}, the rule's {number} and the {site}.
 
 
 _TEXT = _Notation(
@@ -19,6 +20,7 @@ _TEXT = _Notation(
     "Σ_q (N_q/N_k) {strength}P(q→k) {other}_q",
     ("s_k ", "s_q "),
     "d{state}_k/dt =",
+    "{name}{number}_{site} ",
 )
 _LATEX = _Notation(
     r"x^{{{state}}}_k",
@@ -26,6 +28,7 @@ _LATEX = _Notation(
     r"\sum_q \frac{{N_q}}{{N_k}} {strength}P_w(q \to k)\, x^{{{other}}}_q",
     (r"s_k ", r"s_q "),
     r"\dot x^{{{state}}}_k ={{}}&",
+    r"{name}^{{({number})}}_{site} ",
 )
 
 
@@ -46,6 +49,11 @@ class Equations(str):
             "P(k→q): the weighted propagator"
             + ("; s_k: the mean strength of degree k" if by_strength else ""),
         ]
+        if rules.factors:
+            legend.append(
+                "fn, gn: the actor's and partner's factors in rule n. Here k and q run over the kinds of "
+                "vertex, by degree and factors."
+            )
         self = super().__new__(cls, "\n".join([*lines, "", *legend]))
         names = [r"\emptyset", *(r"\mathrm{" + name.replace("_", r"\_") + "}" for name in names[1:])]
         rows = (left + r" \\ & ".join(terms) for left, terms in _sides(rules, names, _LATEX, by_strength))
@@ -67,15 +75,20 @@ def _sides(
 ) -> list[tuple[str, list[str]]]:
     """For each state but the empty one, the left-hand side and the terms on the right."""
     terms: list[list[str]] = [[] for _ in names]
-    for rule in rules.active:
+    for number, (rule, both) in enumerate(zip(rules.table, rules.by_rule), start=1):
         a, b, c, d, rate = rule
         roles = (a, c, b, notation.as_actor), (b, d, a, notation.as_partner)
-        for (old, new, other, total), strength in zip(roles, notation.strengths):
-            if old != new:
+        for role, ((old, new, other, total), strength) in enumerate(zip(roles, notation.strengths)):
+            if old != new and rate:
+                own, theirs = (
+                    notation.factor.format(name="fg"[i], number=number, site=site) * bool(both[i])
+                    for i, site in ((role, "k"), (1 - role, "q"))
+                )
                 factors = [] if rate == 1 else [f"{rate:.12g}"]
-                factors.append(notation.share.format(state=names[old]))
+                factors.append(own + notation.share.format(state=names[old]))
                 if rule.is_pair:
                     factors.append(total.format(strength=strength * by_strength, other=names[other]))
+                    factors += theirs.split()
                 terms[old].append(f"- {' '.join(factors)}")
                 terms[new].append(f"+ {' '.join(factors)}")
     return [(notation.derivative.format(state=name), own or ["0"]) for name, own in zip(names[1:], terms[1:])]

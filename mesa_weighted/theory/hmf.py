@@ -10,6 +10,7 @@ Every function takes a `WeightedNetwork`, a NetworkX graph or a path, and `corre
 """
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,12 +18,14 @@ import numpy as np
 import pandas as pd
 
 from .. import networks
-from ..base.errors import InputError, times
+from ..base.errors import AccuracyWarning, InputError, times
 from ..networks import WeightedNetwork, as_network, degree_classes
-from ..rules import parse_rules
+from ..rules import Rules
 from . import mean_field, thresholds
 from .class_walk import class_walk
 from .initial import Initial
+from .kinds import Kinds, kinds
+from .rates import rules_on
 from .trajectory import trajectory
 
 __all__ = ["coverage", "densities", "first_passage", "occupation", "propagator", "threshold"]
@@ -95,7 +98,7 @@ def coverage(
 
 def densities(
     network: Any,
-    rules: Mapping[str, float],
+    rules: Mapping[str, Any],
     initial: Mapping[str, Any],
     t: Any = math.inf,
     *,
@@ -108,12 +111,13 @@ def densities(
     `rules`, `initial` and `activity` are those of `ReactionModel`. The default time gives the stationary
     state that is reached from `initial`. With `by_degree` the rows are indexed by time and degree.
     """
-    network, table = as_network(network), parse_rules(rules)
-    classes = networks.propagator(network, correlations)
-    start = Initial.parse(initial, network, table).expected(classes)
-    path = trajectory(network, classes, table, activity, start)
+    table = rules_on(network := as_network(network), rules)
+    found = _kinds(network, table, correlations)
+    start = Initial.parse(initial, network, table).expected(found.sites)
+    path = trajectory(network, found.sites, table, activity, start)
     index = pd.Index(times(t).ravel(), name="t")
-    shares = np.array([path.at(time)[1:].T for time in index]).reshape(len(index), -1, len(start) - 1)
+    shares = np.array([found.by_class(path.at(time)[1:]).T for time in index])
+    shares = shares.reshape(len(index), -1, len(start) - 1)
     if by_degree:
         rows = pd.MultiIndex.from_product([index, _degrees(network)])
         return pd.DataFrame(np.concatenate(shares), rows, list(table.states[1:]))
@@ -122,7 +126,7 @@ def densities(
 
 def threshold(
     network: Any,
-    rules: Mapping[str, float],
+    rules: Mapping[str, Any],
     rule: str | None = None,
     *,
     activity: str = "uniform",
@@ -133,9 +137,16 @@ def threshold(
     It is where the linearised equations begin to grow, around the state that the rule feeds on: the empty
     network for "A + 0 -> A + A", all S for "I + S -> I + I". `rule` is needed if several rules spread.
     """
-    table = parse_rules(rules)
-    field = mean_field.MeanField(networks.propagator(as_network(network), correlations), table, activity)
+    table = rules_on(network := as_network(network), rules)
+    field = mean_field.MeanField(_kinds(network, table, correlations).sites, table, activity)
     return thresholds.threshold(field, None if rule is None else table.find(rule))
+
+
+def _kinds(network: WeightedNetwork, rules: Rules, correlations: str | None) -> Kinds:
+    found = kinds(networks.propagator(network, correlations), [rules])
+    for doubt in found.doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    return found
 
 
 def _degrees(network: WeightedNetwork) -> pd.Index:

@@ -6,18 +6,19 @@ converts site k at r x_k^A, and a rule `A + B -> C + D` converts it
     as the actor at     r a_k x_k^A Σ_k' P(k → k') x_k'^B,
     as the partner at   r x_k^B Σ_k' (N_k' / N_k) a_k' P(k' → k) x_k'^A.
 
-The activity is 1, or the strength. Sites are degree classes for HMF and single vertices for QMF.
+The activity is 1, or the strength. A rule's factors multiply the shares of its actor and partner. Sites are
+degree classes for HMF, divided further by such factors, and single vertices for QMF.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..base.errors import InputError, one_of
 from ..networks import Propagator
-from ..rules import EMPTY, NO_PARTNER, Rules
+from ..rules import EMPTY, NO_PARTNER, Factor, Rules
 from .rosenbrock import Flows
 
 
@@ -40,6 +41,17 @@ def closure(leads: np.ndarray) -> np.ndarray:
     return leads
 
 
+class Term(NamedTuple):
+    """One vertex of a rule turns from one state into another."""
+
+    old: int
+    new: int
+    rate: Any  # [site], or one number: with that vertex's factor.
+    other: int  # The state of the rule's other vertex, or `NO_PARTNER`,
+    theirs: Factor | None  # and its factor.
+    as_actor: bool
+
+
 class MeanField:
     """The right-hand side of the equations. A state x has one row per state and one column per site."""
 
@@ -48,14 +60,39 @@ class MeanField:
         self.shape = len(rules.states), len(sites.sizes)
         self._rules = rules.active
         self.factor = factor = activities(sites, activity)
-        pair_scales = np.concatenate([factor, (factor * sites.sizes) @ sites.matrix / sites.sizes])
-        pair_scales = pair_scales[pair_scales > 0]
-        rates = [
-            (r.rate * np.array([factor.mean(), pair_scales.max()] if r.is_pair else [1, 1]))
-            for r in self._rules
+        self._means = {x: np.bincount(sites.site, x.values) / sites.sizes for x in rules.distinct}
+        self.terms = [
+            Term(old, new, rule.rate * self.mean(own), other, theirs, as_actor)
+            for rule, (f, g) in rules.weighted.items()
+            for old, new, own, other, theirs, as_actor in (
+                (rule.actor, rule.actor_after, f, rule.partner, g, True),
+                (rule.partner, rule.partner_after, g, rule.actor, f, False),
+            )
+            if old != new
         ]
+        scales = {(*both, rule.is_pair) for rule, both in rules.weighted.items()}
+        known = {key: self._scales(*key) for key in scales}
+        rates = [rule.rate * known[(*both, rule.is_pair)] for rule, both in rules.weighted.items()]
+        rates = [pair for pair in rates if pair.all()]
         self.slowest, self.fastest = (float(np.min(rates)), float(np.max(rates))) if rates else (1.0, 1.0)
         self.typical = float(np.max(rates, axis=0)[0]) if rates else 1.0  # The quickest rule, at a mean site.
+
+    def mean(self, factor: Factor | None) -> Any:
+        """A factor on each site, or 1."""
+        return self._means[factor] if factor else 1.0
+
+    def _scales(self, actor: Factor | None, partner: Factor | None, is_pair: bool) -> np.ndarray:
+        """The typical and the largest multiple of its rate at which a rule acts on a vertex."""
+        acting, sizes, matrix = self.mean(actor), self.sites.sizes, self.sites.matrix
+        if not is_pair:
+            return np.array([np.mean(acting), np.max(acting)])
+        acting = acting * self.factor
+        picked = (acting * sizes) @ matrix / sizes * self.mean(partner)
+        acting = acting * (matrix @ self.mean(partner)) if partner else acting
+        return np.array([acting.mean(), max(acting.max(), picked.max())])
+
+    def coupling(self, term: Term) -> Any:
+        return self.picks if term.as_actor else self.picked
 
     @cached_property
     def picks(self) -> Any:
@@ -68,43 +105,33 @@ class MeanField:
         sizes = self.sites.sizes
         return sparse.diags_array(1 / sizes) @ self.picks.T @ sparse.diags_array(1.0 * sizes)
 
-    def factors(self, as_actor: bool) -> tuple[np.ndarray, np.ndarray]:
-        """A dense `picks` or `picked` as a column times a matrix, which is one row if the rank allows."""
-        row, sizes = self.sites.common_row, self.sites.sizes
+    def outer(self, as_actor: bool, theirs: Factor | None) -> tuple[np.ndarray, np.ndarray]:
+        """A dense coupling, with the other vertex's factor, as a column times one row if the rank allows."""
+        row, sizes, factor = self.sites.common_row, self.sites.sizes, self.mean(theirs)
         if row is None:
-            return np.ones(len(sizes)), self.picks if as_actor else self.picked
-        return (self.factor, row[None]) if as_actor else (row / sizes, (self.factor * sizes)[None])
+            return np.ones(len(sizes)), (self.picks if as_actor else self.picked) * factor
+        column, row = (self.factor, row) if as_actor else (row / sizes, self.factor * sizes)
+        return column, (row * factor)[None]
 
     @cached_property
     def flows(self) -> Flows:
         """The same equations for the compiled solver. For dense propagators."""
-        fields: dict[tuple[bool, int], int] = {}
         idle = int(all(EMPTY not in rule[:4] for rule in self._rules))  # The empty state is then left out.
-        flows, linked = [], np.zeros((self.shape[0] - idle,) * 2, dtype=bool)
-        for *states, rate in self._rules:
-            a, b, c, d = (state - idle for state in states)
-            for old, new, other, as_actor in ((a, c, b, True), (b, d, a, False)):
-                if old != new:
-                    flows.append(
-                        (old, new, rate, -1 if b < 0 else fields.setdefault((as_actor, other), len(fields)))
-                    )
-                    linked[new, old] = True
+        fields = list(dict.fromkeys(term[3:] for term in self.terms if term.other >= 0))
+        olds, news = (np.array([term[i] - idle for term in self.terms], dtype=np.int64) for i in range(2))
+        sites, linked = self.shape[1], np.zeros((self.shape[0] - idle,) * 2, dtype=bool)
+        linked[news, olds] = True
         for pivot in range(len(linked)):
             linked[pivot:, pivot:] |= np.outer(linked[pivot:, pivot], linked[pivot, pivot:])
-        olds, news, rates, field = [
-            np.array([flow[i] for flow in flows], dtype=kind) for i, kind in enumerate("qqdq")
-        ]
-        sites, factors = self.shape[1], [self.factors(as_actor) for as_actor, _ in fields]
-        gather = np.array([one[1] for one in factors] or np.empty((0, 1, sites)), order="C")
-        spread = np.array([one[0] for one in factors]).reshape(-1, sites)
+        outers = [self.outer(as_actor, theirs) for _, theirs, as_actor in fields]
         return Flows(
             olds,
             news,
-            rates,
-            field,
-            np.array([state for _, state in fields], dtype=np.int64),
-            gather,
-            spread,
+            np.array([np.full(sites, term.rate) for term in self.terms]).reshape(-1, sites),
+            np.array([fields.index(x[3:]) if x.other >= 0 else -1 for x in self.terms], dtype=np.int64),
+            np.array([field[0] - idle for field in fields], dtype=np.int64),
+            np.array([one[1] for one in outers] or np.empty((0, 1, sites)), order="C"),
+            np.array([one[0] for one in outers]).reshape(-1, sites),
             linked,
         )
 
@@ -121,29 +148,23 @@ class MeanField:
     def derivative(self, t: float, flat: np.ndarray) -> np.ndarray:
         x = flat.reshape(self.shape)
         change = np.zeros(self.shape)
-        for a, b, c, d, rate in self._rules:
-            if a != c:
-                flow = rate * x[a] * (self.picks @ x[b]) if b >= 0 else rate * x[a]
-                change[a] -= flow
-                change[c] += flow
-            if b != d:
-                flow = rate * x[b] * (self.picked @ x[a])
-                change[b] -= flow
-                change[d] += flow
+        for term in self.terms:
+            flow = term.rate * x[term.old] * self._field(term, x)
+            change[term.old] -= flow
+            change[term.new] += flow
         return change.ravel()
+
+    def _field(self, term: Term, x: np.ndarray) -> Any:
+        return self.coupling(term) @ (self.mean(term.theirs) * x[term.other]) if term.other >= 0 else 1.0
 
     def jacobian(self, t: float, flat: np.ndarray) -> np.ndarray:
         """For dense propagators."""
-        x = flat.reshape(self.shape)
+        x, every = flat.reshape(self.shape), np.arange(self.shape[1])
         result = np.zeros(self.shape * 2)
-        for a, b, c, d, rate in self._rules:
-            for old, new, other, coupling in ((a, c, b, self.picks), (b, d, a, self.picked)):
-                if old == new:
-                    continue
-                for state, sign in ((old, -rate), (new, rate)):
-                    result[state, :, old] += sign * np.diag(
-                        coupling @ x[other] if b >= 0 else np.ones(x.shape[1])
-                    )
-                    if b >= 0:
-                        result[state, :, other] += sign * x[old][:, None] * coupling
+        for term in self.terms:
+            for state, rate in ((term.old, -term.rate), (term.new, term.rate)):
+                result[state, every, term.old, every] += rate * self._field(term, x)
+                if term.other >= 0:
+                    slope = (rate * x[term.old])[:, None] * self.coupling(term) * self.mean(term.theirs)
+                    result[state, :, term.other] += slope
         return result.reshape(len(flat), len(flat))

@@ -14,10 +14,10 @@ from typing import Any
 import pandas as pd
 
 from ..networks import as_network
-from ..rules import parse_rules
 from . import pair_threshold
 from .initial import Initial
 from .pair_path import PairPath
+from .rates import rules_on
 from .vertex_table import vertex_table
 
 __all__ = ["densities", "threshold"]
@@ -25,7 +25,7 @@ __all__ = ["densities", "threshold"]
 
 def densities(
     network: Any,
-    rules: Mapping[str, float],
+    rules: Mapping[str, Any],
     initial: Mapping[str, Any],
     t: Any = math.inf,
     *,
@@ -36,18 +36,18 @@ def densities(
 
     With `by_vertex` the rows are indexed by time and label, and hold each vertex's probabilities.
     """
-    network, table = as_network(network), parse_rules(rules)
+    table = rules_on(network := as_network(network), rules)
     path = PairPath(network, table, Initial.parse(initial, network, table), activity)
     return vertex_table(path.at, network, table, t, by_vertex)
 
 
 def threshold(
-    network: Any, rules: Mapping[str, float], rule: str | None = None, *, activity: str = "uniform"
+    network: Any, rules: Mapping[str, Any], rule: str | None = None, *, activity: str = "uniform"
 ) -> float:
     """The rate of a spreading rule above which a few particles multiply, like `hmf.threshold`.
 
     It is infinite where no rate is enough, as for SIR on a tree.
     """
-    table = parse_rules(rules)
+    table = rules_on(network := as_network(network), rules)
     position = None if rule is None else table.find(rule)
-    return pair_threshold.threshold(as_network(network), table, position, activity)
+    return pair_threshold.threshold(network, table, position, activity)

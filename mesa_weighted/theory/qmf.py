@@ -15,9 +15,10 @@ from scipy import integrate, sparse
 from ..base.errors import Unsolved, times
 from ..networks import WeightedNetwork, as_network
 from ..networks.classes import vertex_propagator
-from ..rules import Rules, parse_rules
+from ..rules import Rules
 from .initial import Initial
 from .mean_field import MeanField
+from .rates import rules_on
 from .trajectory import Trajectory
 from .vertex_table import vertex_table
 
@@ -29,7 +30,7 @@ _DENSE = 3_000  # The most equations that an implicit method can take.
 
 def densities(
     network: Any,
-    rules: Mapping[str, float],
+    rules: Mapping[str, Any],
     initial: Mapping[str, Any],
     t: Any = math.inf,
     *,
@@ -40,7 +41,7 @@ def densities(
 
     With `by_vertex` the rows are indexed by time and label, and hold each vertex's probabilities.
     """
-    network, table = as_network(network), parse_rules(rules)
+    table = rules_on(network := as_network(network), rules)
     start, last = Initial.parse(initial, network, table), times(t).max(initial=0)
     path = VertexPath(network, table, start, activity, horizon=last)
     return vertex_table(path.at, network, table, t, by_vertex)
@@ -53,7 +54,7 @@ class VertexPath:
         self,
         network: WeightedNetwork,
         rules: Rules,
-        initial: Initial,
+        initial: Initial | np.ndarray,
         activity: str,
         horizon: float = math.inf,
         work: float = 3e11,
@@ -61,7 +62,8 @@ class VertexPath:
         sites = vertex_propagator(network)
         # Picking oneself does nothing.
         sites = replace(sites, matrix=sites.matrix - sparse.diags_array(sites.matrix.diagonal()))
-        self._field, self._start = MeanField(sites, rules, activity), initial.expected(sites)
+        self._field, self._problem = MeanField(sites, rules, activity), (network, activity, horizon, work)
+        self._start = initial.expected(sites) if isinstance(initial, Initial) else initial
         self._evaluations = min(
             work / (len(rules.table) * (sites.matrix.nnz + 5 * len(network)) or 1), 300_000
         )
@@ -71,6 +73,10 @@ class VertexPath:
             dense = replace(sites, matrix=sites.matrix.toarray())
             self._dense = Trajectory(MeanField(dense, rules, activity), self._start)
         self._asked: float | None = None
+
+    def then(self, t: float, rules: Rules) -> "VertexPath":
+        network, *settings = self._problem
+        return VertexPath(network, rules, self.at(t), *settings)  # type: ignore[arg-type]
 
     def _steps(self, t: float) -> float:
         return min(t, 100 / self._field.slowest) * self._field.fastest

@@ -52,7 +52,7 @@ class Flows(NamedTuple):
 
     old: np.ndarray  # [flow]
     new: np.ndarray  # [flow]
-    rates: np.ndarray  # [flow]
+    rates: np.ndarray  # [flow, site]
     field: np.ndarray  # [flow]: -1 for none.
     seen: np.ndarray  # [field]: the state that it is made of.
     gather: np.ndarray  # [field, rank, site]: the field is spread * (gather @ x[seen]).
@@ -184,13 +184,13 @@ def _derivative(flows: Flows, x: np.ndarray, factors: _Factors, out: np.ndarray)
     _spread(flows, factors.sums, factors.fields)
     out.fill(0.0)
     for flow in range(len(flows.rates)):
-        old, field = x[flows.old[flow]], flows.field[flow]
-        for state, rate in ((flows.old[flow], -flows.rates[flow]), (flows.new[flow], flows.rates[flow])):
+        old, field, rates = x[flows.old[flow]], flows.field[flow], flows.rates[flow]
+        for state, sign in ((flows.old[flow], -1.0), (flows.new[flow], 1.0)):
             if field >= 0:
-                _add(out[state], rate, old, factors.fields[field])
-            else:
                 for site in range(len(old)):
-                    out[state, site] += rate * old[site]
+                    out[state, site] += sign * rates[site] * old[site] * factors.fields[field, site]
+            else:
+                _add(out[state], sign, rates, old)
 
 
 @jit
@@ -216,15 +216,14 @@ def _factorise_blocks(flows: Flows, x: np.ndarray, shift: float, factors: _Facto
     blocks.fill(0.0)
     responses.fill(0.0)
     for flow in range(len(flows.rates)):
-        old, field = flows.old[flow], flows.field[flow]
-        for state, rate in ((old, -flows.rates[flow]), (flows.new[flow], flows.rates[flow])):
+        old, field, rates = flows.old[flow], flows.field[flow], flows.rates[flow]
+        for state, sign in ((old, -1.0), (flows.new[flow], 1.0)):
             if field < 0:
                 for site in range(sites):
-                    blocks[state, old, site] -= rate
+                    blocks[state, old, site] -= sign * rates[site]
             else:
-                for site in range(sites):
-                    blocks[state, old, site] -= rate * factors.fields[field, site]
-                    responses[field, state, site] += rate * x[old, site]
+                _add(blocks[state, old], -sign, rates, factors.fields[field])
+                _add(responses[field, state], sign, rates, x[old])
     for pivot in range(len(x)):
         for site in range(sites):
             blocks[pivot, pivot, site] = 1 / (blocks[pivot, pivot, site] + shift)

@@ -33,13 +33,18 @@ def start_shares(network: WeightedNetwork, start: Any) -> np.ndarray:
         vertices = [core.vertex(label) for label, _ in start.items()]
         weights = np.array([weight for _, weight in start.items()], dtype=float)
     else:
-        single = isinstance(start, str | bytes) or not isinstance(start, Iterable) or _is_one(network, start)
-        vertices = [core.vertex(start)] if single else core.listed(start, "start")
+        vertices = some_vertices(network, start, "start")
         weights = np.ones(len(vertices))
     if not weights.any():
         raise InputError("start is empty, or all its weights are 0. Give some vertex a weight above 0.")
     shares = np.bincount(vertices, weights / weights.max(), len(core))
     return shares / shares.sum()
+
+
+def some_vertices(network: WeightedNetwork, labels: Any, name: str) -> list[int]:
+    """The vertices of one label, or of several."""
+    single = isinstance(labels, str | bytes) or not isinstance(labels, Iterable) or _is_one(network, labels)
+    return [network.core.vertex(labels)] if single else network.core.listed(labels, name)
 
 
 def _is_one(network: WeightedNetwork, start: Any) -> bool:

@@ -81,21 +81,25 @@ def _next_generation(field: MeanField, position: int, spreader: int, background:
     a, _, c, d, _ = field.rules.table[position]
     as_actor = a == background
     kept, made = (d, c) if as_actor else (c, d)
-    others = [rule for i, rule in enumerate(field.rules.table) if i != position and rule.rate > 0]
+    f, g = field.rules.by_rule[position]
+    others = {rule: both[0] for rule, both in field.rules.weighted.items() if rule != field.rules.table[position]}
     if kept != spreader or any(rule.is_pair or rule.actor == background for rule in others):
         return None
-    moves = np.zeros((field.shape[0],) * 2)
-    for rule in others:
-        moves[rule.actor, rule.actor_after] += rule.rate
-    carriers = closure((moves > 0) | np.eye(len(moves), dtype=bool))[:, spreader]
-    generator = (np.diag(moves.sum(axis=1)) - moves)[np.ix_(carriers, carriers)]
-    if not carriers[made] or np.linalg.matrix_rank(generator) < carriers.sum():
+    states, sites = field.shape
+    moves = np.zeros((sites if any(others.values()) else 1, states, states))
+    for rule, factor in others.items():
+        moves[:, rule.actor, rule.actor_after] += rule.rate * field.mean(factor)
+    carriers = closure(moves.any(axis=0) | np.eye(states, dtype=bool))[:, spreader]
+    generator = (moves.sum(axis=2)[:, None] * np.eye(states) - moves)[:, carriers][:, :, carriers]
+    if not carriers[made] or np.min(np.linalg.matrix_rank(generator)) < carriers.sum():
         return None
     place = np.cumsum(carriers) - 1
-    spell = np.linalg.inv(generator)[place[made], place[spreader]]  # A new case's mean time as a spreader.
-    column, rows = field.factors(as_actor)
-    radius = float(rows[0] @ column if len(rows) == 1 else np.linalg.eigvals(rows).real.max())
-    return float(1 / (spell * radius)) if radius > 0 else math.inf
+    spell = np.linalg.inv(generator)[:, place[made], place[spreader]]  # A new case's time as a spreader.
+    own, theirs = (f, g) if as_actor else (g, f)
+    column, rows = field.outer(as_actor, theirs)
+    column = column * spell * field.mean(own)
+    radius = float(rows[0] @ column if len(rows) == 1 else np.linalg.eigvals(rows * column).real.max())
+    return 1 / radius if radius > 0 else math.inf
 
 
 def _spreads(a: int, b: int, c: int, d: int) -> tuple[int, int] | None:

@@ -73,6 +73,9 @@ class Trajectory:
             flat = self._pieces[bisect.bisect_left(self._ends, t) - 1](t)
         return flat.reshape(self.field.shape).clip(0, 1)
 
+    def then(self, t: float, rules: Rules) -> "Trajectory":
+        return Trajectory(MeanField(self.field.sites, rules, self.field.activity), self.at(t), self._tolerance)
+
     def reach(self, t: float, evaluations: float = _EVALUATIONS) -> float:
         """Solve up to t, or as far as about that many evaluations go. Return how far that is."""
         with _LOCK:
@@ -212,6 +215,8 @@ def trajectory(
 ) -> Trajectory:
     """The trajectory from `start`, shared by the replicates of a model."""
     recent: dict[Any, Trajectory] = network.core.cached("trajectories", dict)
+    if rules.factors:  # Its sites are its own.
+        return Trajectory(MeanField(sites, rules, activity), start, tolerance)
     key = sites, rules, activity, start.tobytes(), tolerance
     with _LOCK:
         found = recent.pop(key, None) or Trajectory(MeanField(sites, rules, activity), start, tolerance)

@@ -1,0 +1,91 @@
+"""A scheduler's law and a model's factors, as the loops in `events` and `uneven` read them.
+
+Sites are vertices, or the classes of an annealed network. A channel is a state with one row of factors: the
+actors or the partners of some rule.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..base.jit import inline
+from ..networks import Propagator
+from ..rules import Rules
+
+
+class Rows(NamedTuple):
+    offsets: np.ndarray  # [site + 1]: where its arcs start.
+    sites: np.ndarray  # [arc]: the site at the far end.
+    chances: np.ndarray  # [arc]
+
+
+class Channels(NamedTuple):
+    factors: np.ndarray  # [row, vertex]. Row 0 is all 1.
+    states: np.ndarray  # [channel]. Those of partners come first.
+    rows: np.ndarray  # [channel]
+    partners: int  # How many those are.
+    of: np.ndarray  # [rule, 2]: the actor's and the partner's, in the order of `Reactions`.
+
+
+class Sites(NamedTuple):
+    of: np.ndarray  # [vertex]: its site.
+    first: np.ndarray  # [site + 1]: its first place.
+    members: np.ndarray  # [place]: the vertex there.
+    places: np.ndarray  # [vertex]: the inverse.
+    activities: np.ndarray  # [site]: the factor on the rates of its pair rules.
+    picks: Rows  # The chance to pick one given vertex of each site.
+    picked_by: Rows  # The transpose.
+    channels: Channels
+
+
+def channels(rules: Rules, size: int) -> Channels:
+    rows = [None, *rules.distinct]
+    used = [((rule.actor, rows.index(f)), (rule.partner, rows.index(g))) for rule, (f, g) in sorted(rules.weighted.items())]
+    partners = dict.fromkeys(partner for _, partner in used if partner[0] >= 0)
+    listed = list(partners | dict.fromkeys(actor for actor, _ in used))
+    of = [[listed.index(one) if one in listed else 0 for one in both] for both in used]
+    return Channels(
+        np.array([np.ones(size), *(factor.values for factor in rules.distinct)]),
+        *(np.array([one[i] for one in listed], dtype=np.int64) for i in range(2)),
+        len(partners),
+        np.array(of, dtype=np.int64).reshape(-1, 2),
+    )
+
+
+def make_sites(law: Propagator, activities: np.ndarray, own: Channels) -> Sites:
+    chances = sparse.csr_array(law.matrix) @ sparse.diags_array(1 / law.sizes)
+    chances = chances - sparse.diags_array(chances.diagonal() * (law.sizes == 1))  # Picking oneself.
+    picks, picked_by = (
+        Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
+        for rows in (chances.tocsr(), chances.T.tocsr())
+    )
+    members, first = np.argsort(law.site, kind="stable"), np.append(0, np.cumsum(law.sizes))
+    return Sites(law.site.copy(), first, members, np.argsort(members), activities.copy(), picks, picked_by, own)
+
+
+@inline
+def descend(tree: np.ndarray, choice: float) -> int:
+    """A leaf of a sum tree, in which node n sums 2n and 2n + 1, and the second half holds the leaves."""
+    node = 1
+    while 2 * node < len(tree):
+        node *= 2
+        right = (choice >= tree[node]) & (tree[node + 1] > 0)
+        choice, node = choice - right * tree[node], node + right
+    return node - len(tree) // 2
+
+
+@inline
+def set_leaf(tree: np.ndarray, leaf: int, value: float) -> None:
+    node = len(tree) // 2 + leaf
+    if value != tree[node]:
+        tree[node] = value
+        while node > 1:
+            node //= 2
+            tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+
+@inline
+def sum_leaves(tree: np.ndarray) -> None:
+    for node in range(len(tree) // 2 - 1, 0, -1):
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
