@@ -34,6 +34,7 @@ def info(
         fit = "0: all weights are equal" if found["theta"] == 0 else "cannot be fitted"
     lines = {
         "vertices": f"{found['vertices']:,}" + " (with positions)" * found["positions"],
+        "vertex attributes": ", ".join(found["attributes"]) or "none",
         "edges": f"{found['edges']:,} {'directed' if found['directed'] else 'undirected'}",
         "self-loops": f"{found['self_loops']:,} (not counted in edges or weight)",
         "total weight": f"{found['total_weight']:,.10g}",

@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from ..base.errors import InputError
 from .arcs import Arcs, frozen, is_symmetric
+from .attributes import Attributes
 from .functions import Function, respond
 
 T = TypeVar("T")
@@ -28,6 +29,9 @@ class NetworkCore:
     response: Function | None = None  # F
     uncorrelated: bool = False  # Whether `ucm` wired it.
     origin: Mapping[str, Any] = field(default_factory=dict)  # What a reader found: format, columns, counts.
+    attributes: Attributes = field(
+        default_factory=Attributes
+    )  # A Mapping[str, np.ndarray] over the vertices.
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -36,6 +40,8 @@ class NetworkCore:
                 "The network is empty: it has no edge with a weight above 0. Add edges, or check that "
                 "the right weights were chosen."
             )
+        if not isinstance(self.attributes, Attributes):
+            object.__setattr__(self, "attributes", Attributes(self.attributes))
         for array in (*self.arcs, self.g, self.coordinates):
             if array is not None:
                 frozen(array)
@@ -153,7 +159,7 @@ class NetworkCore:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of everything that can change a result."""
+        """A digest of the labels, edges and rates. Seeds depend on it, so it leaves out the attributes."""
         digest = hashlib.sha256(repr((tuple(self.labels), self.directed, self.uncorrelated)).encode())
         for array in (*self.arcs, self.rates, self.g):
             if array is not None:

@@ -29,6 +29,7 @@ def facts(network: WeightedNetwork) -> dict[str, Any]:
         "components": len(sizes),
         "largest_component": int(sizes.max()),
         "positions": network.core.coordinates is not None,
+        "attributes": list(network.core.attributes),
         "theta": theta,
         "theta_r_squared": explained,
         "notes": list(network.notes),

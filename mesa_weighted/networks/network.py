@@ -15,6 +15,7 @@ from scipy import sparse
 from ..base.errors import InputError, number
 from . import convert
 from .arcs import Arcs, checked_weights, frozen
+from .attributes import Attributes, aligned, of_nodes
 from .core import NetworkCore
 from .functions import Function, evaluate, power_table
 
@@ -44,10 +45,11 @@ class WeightedNetwork:
         """Copy a NetworkX graph, summing parallel edges.
 
         `weight` names the edge attribute; with None or False every edge counts 1. A `pos` attribute on all
-        nodes is kept as `positions`.
+        nodes is kept as `positions`, and the nodes' other attributes as `attributes`.
         """
         arcs, labels, coordinates = convert.from_networkx(graph, weight)
-        return cls(NetworkCore(arcs, labels, graph.is_directed(), coordinates))
+        attributes, notes = of_nodes([data for _, data in graph.nodes(data=True)], coordinates is not None)
+        return cls(NetworkCore(arcs, labels, graph.is_directed(), coordinates, attributes=attributes), notes)
 
     @classmethod
     def from_scipy(
@@ -88,7 +90,10 @@ class WeightedNetwork:
 
     def to_networkx(self) -> nx.Graph:
         """A new NetworkX graph: a DiGraph if the network is directed or its weights are asymmetric."""
-        return convert.to_networkx(self.core.arcs, self.labels, self.core.two_way, self.positions)
+        graph = convert.to_networkx(self.core.arcs, self.labels, self.core.two_way, self.positions)
+        if self.core.attributes:
+            graph.add_nodes_from(zip(self.labels, self.core.attributes.records(len(self))))
+        return graph
 
     def __len__(self) -> int:
         return self.core.arcs.size
@@ -125,6 +130,20 @@ class WeightedNetwork:
             return None
         return {label: (x, y) for label, (x, y) in zip(self.core.labels, self.core.coordinates.tolist())}
 
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """A new table of the vertices' attributes, by label. `with_attributes` sets them."""
+        return self.core.attributes.table(self.core.label_index)
+
+    def with_attributes(self, table: pd.DataFrame | Mapping[str, Any]) -> WeightedNetwork:
+        """The same network with more vertex attributes. One whose name is in use is replaced as a whole.
+
+        `table` is a DataFrame indexed by label, or a dict from each name to its values: a dict or a Series
+        by label, or an array in the order of `labels`. A vertex that is left out has no value.
+        """
+        columns = {**self.core.attributes.columns(), **aligned(table, self.core.vertices)}
+        return replace(self, core=replace(self.core, attributes=Attributes(columns)))
+
     def neighbors(self, label: Hashable) -> dict[Hashable, float]:
         """The weight from one vertex to each of its neighbours, by label."""
         vertex = self.core.vertex(label)
@@ -153,6 +172,7 @@ class WeightedNetwork:
             arcs=arcs,
             labels=tuple(self.core.labels[vertex] for vertex in keep.tolist()),
             coordinates=None if self.core.coordinates is None else self.core.coordinates[keep],
+            attributes=self.core.attributes.subset(keep.tolist()),
             g=g,
             uncorrelated=False,
         )

@@ -1,10 +1,11 @@
 """Mesa's NetworkGrid on a weighted network, with a scheduler that decides who meets whom."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
-from typing import Any, NoReturn, Protocol
+from collections.abc import Hashable, Iterable, Iterator, MutableMapping
+from typing import Any, NoReturn, Protocol, Self
 
 import networkx as nx
+import numpy as np
 
 from ..base.errors import InputError, number
 from ..base.seeds import as_seed
@@ -118,7 +119,11 @@ class WeightedNetworkGrid(NetworkGrid):
 
     @property
     def G(self) -> nx.Graph:
-        """The present edges as a NetworkX graph. Each node's "agent" attribute lists the agents on it."""
+        """The present edges as a NetworkX graph. Each node's "agent" attribute lists the agents on it.
+
+        The nodes also show the network's vertex attributes, which cannot be edited. Other names are free for
+        your own notes, which the dynamics do not see.
+        """
         now = self._schedule.partners, self._schedule.moment if self._schedule.partners.edges_change else 0
         if self._graph is None or self._drawn != now:
             self._graph, self._drawn = self._draw_graph(), now
@@ -127,10 +132,10 @@ class WeightedNetworkGrid(NetworkGrid):
     def _draw_graph(self) -> nx.Graph:
         network, labels = self._network, self._network.labels
         graph = nx.DiGraph() if self._schedule.partners.annealed or network.core.two_way else nx.Graph()
-        if self._graph is None:
-            graph.add_nodes_from((label, {"agent": self._cells[label]}) for label in labels)
-        else:  # Keep whatever the user has noted on the nodes.
-            graph.add_nodes_from(self._graph.nodes(data=True))
+        graph.add_nodes_from(labels)
+        # Keep whatever the user has noted on the nodes.
+        nodes = self._nodes() if self._graph is None else self._graph.nodes(data=True)
+        graph._node.update(nodes)  # noqa: SLF001
         targets, weights = self._schedule.arcs()
         # NetworkX's public ways to add an edge copy its attributes into a plain dict.
         back = graph._pred if graph.is_directed() else None  # noqa: SLF001
@@ -140,6 +145,13 @@ class WeightedNetworkGrid(NetworkGrid):
             if back is not None:
                 back[labels[j]][labels[i]] = data
         return nx.freeze(graph)
+
+    def _nodes(self) -> Iterator[tuple[Hashable, dict[str, Any]]]:
+        attributes, labels = self._network.core.attributes, self._network.labels
+        fixed = frozenset(attributes)
+        for label, record in zip(labels, attributes.records(len(labels))):
+            record["agent"] = self._cells[label]
+            yield label, _Node(record, fixed) if fixed else record
 
     def __repr__(self) -> str:
         return f"<WeightedNetworkGrid: {len(self._network):,} vertices, {self._schedule.scheduler}>"
@@ -153,6 +165,47 @@ class ModelGrid(WeightedNetworkGrid):
 
     def watch(self, watcher: Watcher) -> None:
         self._watcher = watcher
+
+
+class _Node(dict):
+    """A node's attributes. Editing the network's would change nothing in the dynamics, so it raises."""
+
+    __slots__ = ("_fixed",)
+
+    def __init__(self, values: dict[str, Any], fixed: frozenset[str]) -> None:
+        super().__init__(values)
+        self._fixed = fixed
+
+    def _require_free(self, name: str) -> None:
+        if name in self._fixed:
+            raise InputError(
+                f"The vertex attribute {name!r} belongs to the network, and cannot be edited on the grid. "
+                "Make a new model on network.with_attributes(...), or keep your note under another name."
+            )
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if not (name in self._fixed and name in self and np.array_equal(self[name], value)):
+            self._require_free(name)
+            super().__setitem__(name, value)
+
+    def __delitem__(self, name: str) -> None:
+        self._require_free(name)
+        super().__delitem__(name)
+
+    def __ior__(self, other: Any) -> Self:  # type: ignore[misc]
+        self.update(other)
+        return self
+
+    def pop(self, name: str, *default: Any) -> Any:
+        self._require_free(name)
+        return super().pop(name, *default)
+
+    # Those of dict would go round the methods above.
+    update, setdefault = MutableMapping.update, MutableMapping.setdefault
+    popitem, clear = MutableMapping.popitem, MutableMapping.clear
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Node, (dict(self), self._fixed)
 
 
 class _FixedEdge(dict):

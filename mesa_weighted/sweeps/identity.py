@@ -11,7 +11,8 @@ import json
 import numbers
 import sys
 import sysconfig
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -27,6 +28,7 @@ from ..networks import WeightedNetwork
 # The packages whose objects are settings and data. Others hold loggers and files, which are never alike.
 _DATA = {"argparse", "builtins", "collections", "datetime", "decimal", "fractions", "functools", "pathlib"}
 _DATA |= {"types", "mesa_weighted", "networkx", "numpy", "pandas", "scipy"}
+_MET: ContextVar[list[WeightedNetwork]] = ContextVar("networks met")
 
 
 def is_data(value: Any) -> bool:
@@ -45,6 +47,7 @@ def identity(value: Any) -> Any:
     if isinstance(value, numbers.Real):
         return int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
     if isinstance(value, WeightedNetwork):
+        _MET.get([]).append(value)
         return {"network": value.core.fingerprint}
     if isinstance(value, nx.Graph):
         parts = value.is_directed(), list(value.nodes(data=True)), list(value.edges(data=True))
@@ -74,6 +77,26 @@ def identity(value: Any) -> Any:
     if " at 0x" in repr(value):
         raise InputError(f"A sweep cannot tell one {type(value).__name__} from another. Pass plain values.")
     return {"repr": repr(value)}
+
+
+@contextlib.contextmanager
+def networks_met() -> Iterator[list[WeightedNetwork]]:
+    """The networks that get an identity meanwhile, however deep in a value. It omits their attributes."""
+    token = _MET.set([])
+    try:
+        yield _MET.get()
+    finally:
+        _MET.reset(token)
+
+
+def attribute_digests(networks: Iterable[WeightedNetwork]) -> dict[str, dict[str, str]]:
+    """For each fingerprint, a digest of each vertex attribute of the networks that have it."""
+    found: dict[str, dict[str, str]] = {}
+    for network in dict.fromkeys(networks):
+        digests = found.setdefault(network.core.fingerprint, {})
+        for name, values in network.core.attributes.columns().items():
+            digests[name] = digest(digests.get(name, "") + content(values))
+    return found
 
 
 def text(value: Any) -> str:

@@ -48,6 +48,7 @@ class Plan:
         self._labels = {name: list(map(_label, given[name], self.values[name])) for name in given}
         for name, identities in self.identities.items():
             if len(set(identities)) < len(identities):
+                _refuse_twins(name, self.values[name])
                 raise InputError(
                     f"{name} has the same value twice. List each once; replicates= repeats runs."
                 )
@@ -88,6 +89,21 @@ def _normalised(name: str, value: Any) -> Any:
     if name == "scheduler":
         return as_scheduler(value)
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _refuse_twins(name: str, values: list[Any]) -> None:
+    """Networks with the same edges have one identity, so their runs would be taken for each other's."""
+    seen: dict[str, Any] = {}
+    for value in values:
+        with identity.networks_met() as networks:
+            key = identity.text(value)
+        attributes = identity.attribute_digests(networks)
+        if seen.setdefault(key, attributes) != attributes:
+            raise InputError(
+                f"{name} has two networks that differ only in their vertex attributes, which a sweep cannot "
+                "tell apart. Give one network both sets under different names and vary the name, or make a "
+                "sweep for each."
+            )
 
 
 def network_label(network: WeightedNetwork) -> str:

@@ -3,6 +3,7 @@
 Format 1 (`PRAGMA user_version`):
 
     settings(name, value)    JSON: model, code, seed, steps, series, values, versions; perhaps gallery
+                             and attributes (for each network, a digest of each vertex attribute)
     runs(key, position, parameters, replicate, seed, columns, error)    parameters and columns are JSON
 """
 
@@ -100,7 +101,8 @@ class Store:
                     name: list(dict.fromkeys(stored["values"][name] + new))
                     for name, new in settings["values"].items()
                 }
-                settings = stored | {"values": values}
+                attributes = stored.get("attributes", {}) | settings["attributes"]
+                settings = stored | {"values": values, "attributes": attributes}
             else:
                 for statement in _SCHEMA:
                     self._db.execute(statement)
@@ -163,4 +165,8 @@ def _difference(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | N
     for name in old:  # A grid may grow or shrink, but values that are all new are another experiment.
         if not set(old[name]) & set(new[name]):
             return "another network" if name == "network" else f"{name} = {', '.join(old[name])[:200]}"
+    for network, now in wanted["attributes"].items():
+        then = stored.get("attributes", {}).get(network, now)  # Runs of older stores saw no attributes.
+        if edited := sorted(name for name in then | now if then.get(name) != now.get(name)):
+            return f"other vertex attributes: {', '.join(edited)[:200]} changed, came or went since"
     return None

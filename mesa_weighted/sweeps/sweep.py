@@ -14,6 +14,7 @@ from ..base.seeds import as_seed
 from ..checks.files import versions
 from ..gallery import load_model
 from .code import digests
+from .identity import attribute_digests, networks_met
 from .job import Job, Result
 from .plan import Plan, Task
 from .pool import run_locally
@@ -58,7 +59,8 @@ def sweep(
         progress: Called with a description and the share that is done.
     """
     model = load_model(model)
-    plan = Plan(model, parameters, whole("replicates", replicates, 1))
+    with networks_met() as in_parameters:
+        plan = Plan(model, parameters, whole("replicates", replicates, 1))
     job = Job(model, plan.values, whole("steps", steps), bool(series))
     if cluster is not None and workers is not None:
         raise InputError(
@@ -71,12 +73,14 @@ def sweep(
         kept = None if store is None else cleanup.enter_context(contextlib.closing(Store(store, create=True)))
         if kept:
             seed = kept.settings.get("seed", seed) if rng is None else seed
-            code = digests([model, plan.values])
+            with networks_met() as in_code:
+                code = digests([model, plan.values])
             former = kept.settings.get("code") in code.former and "gallery" not in kept.settings
             settings = {
                 "model": model.__name__,
                 "code": kept.settings["code"] if former else code.own,
                 "gallery": code.gallery,
+                "attributes": attribute_digests([*in_parameters, *in_code]),
                 "seed": seed,
                 "steps": job.steps,
                 "series": job.series,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...base.errors import InputError
+from ..attributes import Attributes
 from ..core import NetworkCore
 from ..direction import settle
 from ..network import WeightedNetwork
@@ -67,7 +68,15 @@ def read_network(
     found = settle(len(edges.labels), edges.sources, edges.targets, edges.weights, directed, edges.declared)
     origin: dict[str, Any] = {"format": edges.format, "columns": edges.columns, **found.counts}
     notes = (f"Read as {edges.format}.", *options.notes, *found.notes)
-    core = NetworkCore(found.arcs, tuple(edges.labels), found.directed, edges.coordinates, origin=origin)
+    attributes = Attributes({name: x for name, x in edges.attributes.items() if x.count(None) < len(x)})
+    core = NetworkCore(
+        found.arcs,
+        tuple(edges.labels),
+        found.directed,
+        edges.coordinates,
+        origin=origin,
+        attributes=attributes,
+    )
     return WeightedNetwork(core, notes)
 
 

@@ -2,17 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any, NoReturn
 
 import numpy as np
 
 from ...base.errors import InputError
+from ..attributes import by_column
 from ..convert import coordinates
 from . import names
 from .numbers import is_missing, is_number, weights_from
 from .records import Edges, Options, distinct_labels, option, shown
+from .vertex_values import Undeclared, inferred
 
 NUMBER, TEXT, BOOLEAN = "number", "text", "boolean"
 # These tell parallel edges apart. igraph keeps NetworkX's, and spells them without underscores in GML.
@@ -29,17 +31,24 @@ class Attributed:
         self.types: dict[str, set[str]] = defaultdict(set)  # What the file declares of edge attributes.
         self.timed: dict[str, int] = {}  # Edge attributes that change in time, and where they first do.
         self.defaults: dict[str, str] = {}
+        self.node_defaults: dict[str, Any] = {}
+        self.node_timed: set[str] = set()  # Node attributes that change in time.
+        self._values: list[Mapping[str, Any]] = []
         self._nodes: dict[str, Mapping[str, str]] = {}
         self._ends: list[str] = []
         self._lines: list[int] = []
         self._arrows: list[bool] = []
         self._columns: dict[str, dict[int, str]] = {}
 
-    def node(self, line: int, id_: str | None, attributes: Mapping[str, str]) -> None:
+    def node(
+        self, line: int, id_: str | None, attributes: Mapping[str, str], values: Mapping[str, Any]
+    ) -> None:
+        """`attributes` may name and place the vertex. `values` are what it keeps, with their types."""
         if id_ is None or id_ in self._nodes:
             problem = "has no id" if id_ is None else f"repeats the id {shown(id_)}"
             raise InputError(f"{self._unit} {line:,}: a node {problem}. Give each node its own.")
         self._nodes[id_] = {name.lower(): value for name, value in attributes.items()}
+        self._values.append(values)
 
     def edge(
         self, line: int, source: str | None, target: str | None, arrow: bool, attributes: Mapping[str, str]
@@ -89,8 +98,20 @@ class Attributed:
         edges = Edges(
             self.format, self._labels(ids, options), ends[0::2], ends[1::2], weights, coordinates=places
         )
-        edges.columns = {"weight": name}
+        edges.columns, edges.attributes = {"weight": name}, self._attributes(edges.labels, options)
         return edges.declare(np.array(self._arrows, dtype=bool), options)
+
+    def _attributes(self, labels: Sequence[str], options: Options) -> dict[str, list[Any]]:
+        columns = by_column([{**self.node_defaults, **values} for values in self._values], options.notes)
+        for name, values in list(columns.items()):
+            if name in self.node_timed:
+                options.notes.append(f"Left out the vertex attribute {shown(name)}, which changes in time.")
+                del columns[name]
+            elif name.lower() in _NAMES and list(map(str, values)) == labels:
+                del columns[name]
+            elif any(isinstance(x, Undeclared) for x in values):
+                columns[name] = inferred(name, ["" if x is None else str(x) for x in values], "", options)
+        return columns
 
     def _weight_name(self, options: Options) -> str | None:
         known = list(

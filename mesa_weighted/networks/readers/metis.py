@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...base.errors import InputError
 from .listing import Listing
 from .records import Edges, Options, declared_size
+from .vertex_values import as_number
 
 _HEAD = 100_000
 _HEADER = re.compile(
@@ -44,9 +45,12 @@ def read(text: bytes, options: Options) -> Edges:
     skipped, step = sized + weighed * (int(header[4] or 1) or 1), 1 + weighted
     lines = enumerate(text[header.end() :].decode().split("\n"), header[0].count(b"\n") + 1)
     rows = ((line, row.split()) for line, row in lines if not row.lstrip().startswith("%"))
+    heads: dict[int, list[str]] = {}  # Each vertex's size and weights.
     for source, (line, words) in enumerate(rows):
         if words and (source >= listing.size or len(words) < skipped or (len(words) - skipped) % step):
             raise InputError(f"Line {line:,} does not fit the METIS header. Correct one of them.")
+        if skipped and words:
+            heads[source] = words[:skipped]
         for at in range(skipped, len(words), step):
             listing.add(source, listing.vertex(words[at], line), words[at + 1] if weighted else "1", line)
     if len(listing) != 2 * int(header[2]):
@@ -60,7 +64,10 @@ def read(text: bytes, options: Options) -> Edges:
             "In METIS, both vertices list each edge with one weight, and there are no self-loops. Correct "
             "the lists."
         )
-    if skipped:
-        options.notes.append("Did not use the sizes and weights of the vertices.")
+    weights = [f"weight {i + 1}" for i in range(skipped - sized)]
+    for at, name in enumerate(["size"] * sized + (["weight"] if len(weights) == 1 else weights)):
+        edges.attributes[name] = [
+            as_number(heads[v][at]) if v in heads else None for v in range(listing.size)
+        ]
     edges.declared = False
     return edges

@@ -38,7 +38,7 @@ def _read_networkx(text: str, options: Options) -> Edges:
             raise InputError(
                 f"Line {line:,}: a vertex and its degree should be here, not {shown(row)}. Correct it."
             )
-        graph.node(line, head[1], {})
+        graph.node(line, head[1], {}, {})
         neighbours = list(islice(rows, int(head[2])))
         if len(neighbours) < int(head[2]):
             raise InputError(f"Line {line:,} announces more neighbours than follow. The file may be cut off.")
@@ -86,7 +86,7 @@ def _read_lgl(text: str, options: Options) -> Edges:
             f"Pass {option('layout', 'adjacency')} or {option('layout', 'edges')}."
         )
     for name, line in vertices.items():
-        graph.node(line, name, {})
+        graph.node(line, name, {}, {})
     edges = graph.finish(options)
     edges.declared = None
     return edges

@@ -30,8 +30,10 @@ def read(text: bytes, options: Options) -> Edges:
     ends = [_end(link.get(key)) for link in links for key in (source, target)]
     old = isinstance(document.get("graph"), list) and kind == "node-link"  # NetworkX 1 counted positions.
     ids, by_position = _ids(nodes, ends, old, kind == "node-link", options)
+    id_key = next((key for key in _IDS if [_text(node.get(key)) for node in nodes] == ids), None)
     for item, (id_, node) in enumerate(zip(ids, nodes), 1):
-        graph.node(item, id_, {key: str(x) for key, x in node.items() if isinstance(x, str | int | float)})
+        plain = {key: str(x) for key, x in node.items() if isinstance(x, str | int | float)}
+        graph.node(item, id_, plain, {key: x for key, x in node.items() if key != id_key})
     texts = [ids[end] if by_position else _text(end) for end in ends]
     directed = document.get("directed")
     for item, (link, one, other) in enumerate(zip(links, texts[0::2], texts[1::2]), 1):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ...base.errors import InputError
 from ..convert import coordinates
 from .listing import Listing
 from .records import Edges, Options, declared_size, distinct_labels, is_whole, shown
+from .vertex_values import as_number
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _INFOMAP = ("links", "bipartite")  # They say nothing of direction.
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix", *_INFOMAP)
+_UNKNOWN = (9_999_998, 999_999_998)  # Pajek's missing value, in old and new versions.
 _LOOKS = {
     "w",
     "c",
@@ -46,7 +49,7 @@ class _Section:
 
 
 def read(text: bytes, options: Options) -> Edges:
-    networks = _networks(text.decode())
+    networks, columns = _networks(text.decode())
     if not networks:
         raise InputError(
             "The Pajek file has no *Vertices line, so it holds no network. Add one, as in *Vertices 20."
@@ -76,11 +79,30 @@ def read(text: bytes, options: Options) -> Edges:
     edges.coordinates = (
         coordinates([places[vertex] for vertex in range(size)]) if len(places) == size else None
     )
+    edges.attributes = _attributes(columns, head, [found[1] for found in networks], size, options)
     if all(section.kind == "matrix" for section in links):
         return edges if head.words[1:] else edges.as_matrix()
     if all(section.kind in _INFOMAP for section in links if section.rows):
         return edges
     return edges.declare(np.array(arrows, dtype=bool), options)
+
+
+def _attributes(
+    columns: list[_Section], head: _Section, heads: list[_Section], size: int, options: Options
+) -> dict[str, list[Any]]:
+    """The partitions and vectors of this network. Only their length tells which network they are for."""
+    rivals = [other for other in heads if other.words[:1] == head.words[:1]]
+    sure = len({tuple(tuple(_words(row)[:2]) for _, row in other.rows) for other in rivals}) == 1
+    found: dict[str, list[Any]] = {}
+    for column in columns:
+        name = " ".join(column.words) or column.kind
+        values = [as_number(word) for _, row in column.rows for word in row.split()]
+        if len(values) == size and sure:
+            name += f" (line {column.line})" * (name in found)
+            found[name] = [None if x in _UNKNOWN else x for x in values]
+        elif len(values) == size or len(heads) == 1:
+            options.notes.append(f"Left out the {column.kind} {shown(name)}, which may be another network's.")
+    return found
 
 
 def _own_ids(head: _Section, links: list[_Section]) -> list[str]:
@@ -98,8 +120,9 @@ def _words(row: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(row)] if '"' in row else row.split()
 
 
-def _networks(text: str) -> list[list[_Section]]:
-    """Each network as its title, its vertices and its links. Partitions and vectors are passed over."""
+def _networks(text: str) -> tuple[list[list[_Section]], list[_Section]]:
+    """Each network as its title, its vertices and its links; and the partitions and vectors."""
+    columns: list[_Section] = []
     networks: list[list[_Section]] = []
     title, section, inside = _Section("network", [], 0), _Section("", [], 0), True
     for line, row in enumerate(map(str.strip, text.split("\n")), 1):
@@ -113,6 +136,8 @@ def _networks(text: str) -> list[list[_Section]]:
             section.rows.append((line, row))
             continue
         kind, *words = _words(row[1:].replace(":", " :", 1)) or [""]
+        if kind.lower() == "vertices" and columns and section is columns[-1] and not section.rows:
+            continue  # It only counts the values that follow.
         section = _Section(kind.lower(), words, line)
         if section.kind == "network":
             title, inside = section, True
@@ -124,11 +149,12 @@ def _networks(text: str) -> list[list[_Section]]:
             networks[-1].append(section)
         elif section.kind in ("partition", "vector", "permutation", "cluster", "hierarchy"):
             inside = False
+            columns += [section] * (section.kind in ("partition", "vector"))
         elif inside and section.kind not in ("description", "end"):
             raise InputError(
                 f"Line {line:,}: {shown(row)} is not a Pajek section, or comes before *Vertices. Correct it."
             )
-    return networks
+    return networks, columns
 
 
 def _read_links(section: _Section, listing: Listing, first_mode: list[str]) -> None:

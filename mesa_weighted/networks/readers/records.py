@@ -96,6 +96,7 @@ class Edges:
     declared: bool | None = None
     coordinates: np.ndarray | None = None
     columns: dict[str, Any] = field(default_factory=dict)
+    attributes: dict[str, list[Any]] = field(default_factory=dict)  # Of the vertices; None is missing.
 
     def as_matrix(self) -> "Edges":
         """For a format whose matrices say what is absent too: one that is not symmetric is directed."""

@@ -42,7 +42,7 @@ def read(text: bytes, options: Options) -> Edges:
         for name in (row[0], *row[2:]):
             if name not in nodes:
                 nodes.add(name)
-                graph.node(line, name, {})
+                graph.node(line, name, {}, {})
         for target in row[2:]:
             if (row[0], row[1], target) not in seen:  # In SIF, a repeat of one relation is the same edge.
                 seen.add((row[0], row[1], target))

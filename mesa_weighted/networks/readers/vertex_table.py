@@ -1,4 +1,4 @@
-"""A table of vertices beside the edges, in an archive or a workbook: isolated vertices, names, positions."""
+"""A table of vertices beside the edges, in an archive or a workbook: isolated vertices, and attributes."""
 
 import re
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from .cells import Cells, find_delimiter
 from .encoding import as_utf8
 from .numbers import is_number
 from .records import Edges, Options, distinct_labels, option, shown
+from .vertex_values import inferred
 
 _VERTICES = re.compile(r"node|vertex|vertices", re.IGNORECASE)
 _EDGES = re.compile(r"edge|link|pair|matrix|adjacen", re.IGNORECASE)
@@ -39,7 +40,8 @@ def find_pair(names: Sequence[str], likely: Sequence[int], options: Options) -> 
 
 
 def join(edges: Edges, table: VertexTable, options: Options) -> Edges:
-    header, columns = _columns(table, set(edges.labels), options)
+    titles, columns, delimiter = _columns(table, set(edges.labels), options)
+    header = list(map(_simplified, titles))
     fitting = [
         c
         for c, column in enumerate(columns)
@@ -53,6 +55,9 @@ def join(edges: Edges, table: VertexTable, options: Options) -> Edges:
     options.notes.append(
         f"Took the vertices from {shown(table.name)}, {len(ids) - len(moved):,} of them isolated."
     )
+    for name, values in edges.attributes.items():  # Those of the edges' own file move with their vertices.
+        by_label = dict(zip(edges.labels, values))
+        edges.attributes[name] = [by_label.get(id_) for id_ in ids]
     edges.labels, edges.sources, edges.targets = ids, moved[edges.sources], moved[edges.targets]
     named = dict(zip(header, columns))
     if all(re.fullmatch(r"n?\d+", id_) for id_ in ids):
@@ -63,11 +68,22 @@ def join(edges: Edges, table: VertexTable, options: Options) -> Edges:
                 break
     places = (list(zip(named[x], named[y])) for x, y in _AXES if x in named and y in named)
     edges.coordinates = coordinates(next(places, []))
+    for c, column in enumerate(columns):
+        if column is not ids and not (header and header[c] in _NAMES and column == edges.labels):
+            name = titles[c] if titles and titles[c] else f"column {c}"
+            name += f" (column {c})" * (titles.count(name) > 1)
+            edges.attributes[name] = inferred(name, column, delimiter, options)
     return edges
 
 
-def _columns(table: VertexTable, labels: set[str], options: Options) -> tuple[list[str], list[list[str]]]:
-    """The header, in lower case and perhaps empty, and the cells below it."""
+def _simplified(title: str) -> str:
+    return re.sub(r"[\W_]", "", title).lower()
+
+
+def _columns(
+    table: VertexTable, labels: set[str], options: Options
+) -> tuple[list[str], list[list[str]], str]:
+    """The header, perhaps empty, the cells below it, and their delimiter."""
     try:
         text = as_utf8(table.content, replace(options, notes=[]))
     except InputError:
@@ -79,14 +95,14 @@ def _columns(table: VertexTable, labels: set[str], options: Options) -> tuple[li
     if len(cells) < 2:
         _refuse(table, "lists no vertices")
     first = cells.row(0)
-    header = [re.sub(r"[\W_]", "", cell).lower() for cell in first]
+    header = list(map(_simplified, first))
     known = any(_ID.fullmatch(name) or name in _NAMES for name in header)
     if not known and (labels & set(first) or any(map(is_number, first))):
         header = []
     elif not known and not any(map(is_number, cells.row(1))):
         _refuse(table, "starts with a row that could be a header or a vertex")
     rows = np.arange(bool(header), len(cells))
-    return header, [cells.column(rows, c) for c in range(len(first))]
+    return first if header else [], [cells.column(rows, c) for c in range(len(first))], delimiter
 
 
 def _refuse(table: VertexTable, problem: str) -> NoReturn:
