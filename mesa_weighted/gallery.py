@@ -104,7 +104,9 @@ def _import(path: Path) -> ModuleType:
 def parse_value(text: str) -> Any:
     """A value typed by a user: a Python literal, which may hold a `Count` or a `Rate`; and otherwise text."""
     try:
-        return _literal(ast.parse({"true": "True", "false": "False"}.get(text.strip(), text.strip()), mode="eval").body)
+        return _literal(
+            ast.parse({"true": "True", "false": "False"}.get(text.strip(), text.strip()), mode="eval").body
+        )
     except InputError:
         raise
     except (SyntaxError, ValueError, TypeError, MemoryError, RecursionError):

@@ -105,7 +105,9 @@ class Rules:
 
     def with_rate(self, position: int, rate: float) -> "Rules":
         table = self.table
-        return replace(self, table=(*table[:position], table[position]._replace(rate=rate), *table[position + 1 :]))
+        return replace(
+            self, table=(*table[:position], table[position]._replace(rate=rate), *table[position + 1 :])
+        )
 
     def find(self, text: str) -> int:
         """The position of a rule, however it is spaced."""

@@ -24,7 +24,7 @@ import mesa_weighted as mw
 from mesa_weighted.gallery import load_model
 
 FILES = [path for path in sorted((ROOT / "models").glob("*.py")) if path.stem != "app"]
-RULE_BASED = [path for path in FILES if "rules" in path.read_text()]
+RULE_BASED = [path for path in FILES if "rules=rules" in path.read_text()]
 DEAF = """import mesa_weighted as mw
 class Deaf(mw.ContactProcess):
     def __init__(self, **kwargs):

@@ -87,7 +87,7 @@ class System:
 
     def continued(self, t: float, **changes: Any) -> Self:
         # The system after a change by hand at the model time t.
-        earlier = (*self.earlier, (t, replace(self, earlier=()))) if t > self.since else self.earlier
+        earlier = self.earlier + ((t, replace(self, earlier=())),) * (t > self.since)
         return replace(self, since=t, earlier=(*earlier[:1], *earlier[1:][-_REMEMBERED:]), **changes)
 
     def holding(self, t: float) -> "System":

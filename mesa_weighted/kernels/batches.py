@@ -35,7 +35,13 @@ u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 @jit
 def run(
-    actors: Actors, table: Reactions, partners: Table, stream: np.ndarray, duration: float, limit: int, log: Log | None
+    actors: Actors,
+    table: Reactions,
+    partners: Table,
+    stream: np.ndarray,
+    duration: float,
+    limit: int,
+    log: Log | None,
 ) -> Outcome:
     """Like `attempts.attempt` on edges that stay put. It falls back on that while populations are small."""
     most = len(table.rules) * max(len(actors.caps), 1)
@@ -82,7 +88,7 @@ def _run(
         elapsed, changes = elapsed + length if length < left else duration, changes + made
     since = moment(stream, since, span, rank, among)
     if log is not None:
-        since = log.times[log.count[0] - 1] if changes else since
+        since = log.times[log.size[0] - 1] if changes else since
     return Outcome(since if absorbed else elapsed, since, work, changes, absorbed)
 
 

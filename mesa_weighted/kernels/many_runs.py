@@ -119,7 +119,9 @@ def run(
                 elif wires is not None:
                     outcome = attempt(actors, table, partners, wires, swap_rate, stream, left, limit, None)
                 elif setting.spreads:
-                    outcome = spreading.run(states, counts, particles, table, partners, stream, left, limit, None)
+                    outcome = spreading.run(
+                        states, counts, particles, table, partners, stream, left, limit, None
+                    )
                 else:
                     outcome = batches.run(actors, table, partners, stream, left, limit, None)
                 if outcome.work >= _GLANCE and not swap_rate:

@@ -7,10 +7,8 @@ actors or the partners of some rule.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..base.jit import inline
-from ..networks import Propagator
 from ..rules import Rules
 
 
@@ -41,27 +39,20 @@ class Sites(NamedTuple):
 
 def channels(rules: Rules, size: int) -> Channels:
     rows = [None, *rules.distinct]
-    used = [((rule.actor, rows.index(f)), (rule.partner, rows.index(g))) for rule, (f, g) in sorted(rules.weighted.items())]
+    used = [
+        ((rule.actor, rows.index(f)), (rule.partner, rows.index(g)))
+        for rule, (f, g) in sorted(rules.weighted.items())
+    ]
     partners = dict.fromkeys(partner for _, partner in used if partner[0] >= 0)
     listed = list(partners | dict.fromkeys(actor for actor, _ in used))
     of = [[listed.index(one) if one in listed else 0 for one in both] for both in used]
     return Channels(
         np.array([np.ones(size), *(factor.values for factor in rules.distinct)]),
-        *(np.array([one[i] for one in listed], dtype=np.int64) for i in range(2)),
+        np.array([state for state, _ in listed], dtype=np.int64),
+        np.array([row for _, row in listed], dtype=np.int64),
         len(partners),
         np.array(of, dtype=np.int64).reshape(-1, 2),
     )
-
-
-def make_sites(law: Propagator, activities: np.ndarray, own: Channels) -> Sites:
-    chances = sparse.csr_array(law.matrix) @ sparse.diags_array(1 / law.sizes)
-    chances = chances - sparse.diags_array(chances.diagonal() * (law.sizes == 1))  # Picking oneself.
-    picks, picked_by = (
-        Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
-        for rows in (chances.tocsr(), chances.T.tocsr())
-    )
-    members, first = np.argsort(law.site, kind="stable"), np.append(0, np.cumsum(law.sizes))
-    return Sites(law.site.copy(), first, members, np.argsort(members), activities.copy(), picks, picked_by, own)
 
 
 @inline

@@ -81,7 +81,7 @@ def run(
         elapsed, work = elapsed + length if length < left else duration, work + attempts
     since = moment(stream, since, span, rank, among)
     if log is not None:
-        since = log.times[log.count[0] - 1] if changes else since
+        since = log.times[log.size[0] - 1] if changes else since
     return Outcome(
         since if absorbed else elapsed if counts[acting] else duration, since, work, changes, absorbed
     )

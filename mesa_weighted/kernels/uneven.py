@@ -58,7 +58,9 @@ def refresh(uneven: Uneven, table: Reactions, site: int) -> None:
         rate, acting = table.rules[position].rate, channels.rows[channels.of[position, 0]]
         if table.rules[position].partner >= 0:
             pull = uneven.along[channels.rows[channels.of[position, 1]], end - 1] if end > start else 0.0
-            rate *= sites.activities[site] * (pull / uneven.along[0, end - 1] if uneven.scaled and pull else pull)
+            rate *= sites.activities[site] * (
+                pull / uneven.along[0, end - 1] if uneven.scaled and pull else pull
+            )
         for place in range(sites.first[site], sites.first[site + 1]):
             vertex = sites.members[place]
             uneven.rates[vertex, position] = rate * channels.factors[acting, vertex]

@@ -55,7 +55,9 @@ class ReactionSystem(System):
     def factors(self) -> dict[str, pd.DataFrame]:
         labels = self.network.core.label_index
         return {
-            self.table.text(rule): pd.DataFrame({"actor": f.values if f else 1.0, "partner": g.values if g else 1.0}, labels)
+            self.table.text(rule): pd.DataFrame(
+                {"actor": f.values if f else 1.0, "partner": g.values if g else 1.0}, labels
+            )
             for rule, (f, g) in zip(self.table.table, self.table.factors)
             if f or g
         }
@@ -71,7 +73,10 @@ class ReactionSystem(System):
 
     @property
     def pace(self) -> Pace:
-        fields = [self.trajectory.field, *(MeanField(self.kinds.sites, x, self.activity) for _, x in self.stages)]
+        fields = [
+            self.trajectory.field,
+            *(MeanField(self.kinds.sites, x, self.activity) for _, x in self.stages),
+        ]
         step, planned = 0.5 / max(x.typical for x in fields), 2 * max(self.changes, default=0)
         settling = max(planned, 4 / fields[-1].slowest)
         return Pace(0.1 / max(x.fastest for x in fields), float(f"{step:.1g}"), settling, doublings=7)
@@ -79,7 +84,9 @@ class ReactionSystem(System):
     @property
     def kinds(self) -> Kinds:
         """HMF's sites."""
-        return self.cached("kinds", lambda: kinds(propagator(self.network, self.correlations), self.every_table))
+        return self.cached(
+            "kinds", lambda: kinds(propagator(self.network, self.correlations), self.every_table)
+        )
 
     @property
     def trajectory(self) -> Trajectory:
@@ -109,7 +116,9 @@ class ReactionSystem(System):
     def outbreak(self) -> Outbreak | None:
         if (found := self.branching) is None:
             return None
-        if np.isnan(found.chance) and not self.stages:  # The background tells nothing, so the carriers are counted.
+        if (
+            np.isnan(found.chance) and not self.stages
+        ):  # The background tells nothing, so the carriers are counted.
             if 0 in found.carriers:
                 return None
             names = [f"density_{self.table.states[state]}" for state in found.carriers]
@@ -119,11 +128,17 @@ class ReactionSystem(System):
         state = self.table.states[found.background]
         name, sign = (f"density_{state}", -1) if found.background else ("density", 1)
         first = HMF().predict(self, 0)[name]
-        return Outbreak(found.seeds, found.chance, lambda values: sign * (values[name] - first), not self.stages)
+        return Outbreak(
+            found.seeds, found.chance, lambda values: sign * (values[name] - first), not self.stages
+        )
 
     def is_like(self, other: "ReactionSystem") -> bool:
         starts = map(np.array_equal, vars(self.initial).values(), vars(other.initial).values())
-        return (self.table, self.stages, self.activity) == (other.table, other.stages, other.activity) and all(starts)
+        return (self.table, self.stages, self.activity) == (
+            other.table,
+            other.stages,
+            other.activity,
+        ) and all(starts)
 
     def columns(self, shares: np.ndarray) -> dict[str, Any]:
         """The densities, from an array whose first axis runs over the states."""

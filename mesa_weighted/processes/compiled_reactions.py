@@ -7,12 +7,14 @@ run, changes nothing but the time taken.
 import math
 
 import numpy as np
+from scipy import sparse
 
 from ..core.work import ATTEMPT_COST, SWAP_COST
 from ..kernels import attempts, batches, events, many_runs, spreading, uneven
 from ..kernels.groups import Outcome, partition
 from ..kernels.log import Log
-from ..kernels.sites import Rows, Sites, channels, make_sites
+from ..kernels.sites import Channels, Rows, Sites, channels
+from ..networks import Propagator
 from ..schedulers import Partners
 from ..schedulers.rewiring import Wiring
 from ..theory.mean_field import activities
@@ -57,7 +59,9 @@ class CompiledReactions:
             return outcome, spent * ATTEMPT_COST
         swaps = (partners.wires if partners.swap_rate else None), float(partners.swap_rate)
         # Look up soon enough to notice that the attempts are failing.
-        limit = max(int(work / SWAP_COST), 1) if partners.swap_rate else min(limit, _GLANCE + int(self._set_up))
+        limit = (
+            max(int(work / SWAP_COST), 1) if partners.swap_rate else min(limit, _GLANCE + int(self._set_up))
+        )
         extent = self.stream, duration, limit, log
         if not self._even:
             outcome = uneven.attempt(self._indexed(), *state, table, *swaps, *extent)
@@ -85,7 +89,7 @@ class CompiledReactions:
         engine = CompiledReactions(population, self.partners, self._activity, self.stream)
         if self._sites is not None:
             own = channels(population.rules, len(population.states))
-            engine._sites = self._sites._replace(channels=own)  # noqa: SLF001 (One of its own class.)
+            engine._sites = self._sites._replace(channels=own)
         return engine
 
     def setting(self) -> many_runs.Setting:
@@ -93,7 +97,9 @@ class CompiledReactions:
         population, partners = self.population, self.partners
         assert partners.table is not None
         tables = self.actors, population.table, population.ending, partners.table, partners.reach, self.sites
-        return many_runs.Setting(*tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up)
+        return many_runs.Setting(
+            *tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up
+        )
 
     def factors(self, wires: Wiring | None) -> uneven.Uneven | None:
         """New arrays for the loop in `uneven`, if the rates have factors. `wires` are edges that swap."""
@@ -159,5 +165,16 @@ class CompiledReactions:
     def sites(self) -> Sites:
         if self._sites is None:
             law, own = self.partners.sites, channels(self.population.rules, len(self.population.states))
-            self._sites = make_sites(law, activities(law, self._activity), own)
+            self._sites = _sites_of(law, activities(law, self._activity), own)
         return self._sites
+
+
+def _sites_of(law: Propagator, activity: np.ndarray, own: Channels) -> Sites:
+    chances = sparse.csr_array(law.matrix) @ sparse.diags_array(1 / law.sizes)
+    chances = chances - sparse.diags_array(chances.diagonal() * (law.sizes == 1))  # Picking oneself.
+    picks, picked_by = (
+        Rows(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data)
+        for rows in (chances.tocsr(), chances.T.tocsr())
+    )
+    members, first = np.argsort(law.site, kind="stable"), np.append(0, np.cumsum(law.sizes))
+    return Sites(law.site.copy(), first, members, np.argsort(members), activity.copy(), picks, picked_by, own)

@@ -1,7 +1,7 @@
 """The events of a reaction model with `record`, and the tables that follow from them.
 
-An event's code is its rule's position. A change that no rule made has a code beyond those, for its old and new
-state, and reads like a spontaneous rule.
+An event's code is its rule's position. A change that no rule made has a code beyond those, for its old
+and new state, and reads like a spontaneous rule.
 """
 
 from collections.abc import Iterator
@@ -48,7 +48,9 @@ class History:
     def _reserve(self, events: int) -> None:
         if self._count[0] + events > len(self._open[0]):
             self._closed.append(tuple(column[: self._count[0]] for column in self._open))
-            self._open = tuple(np.empty(max(events, min(_CHUNK, self.limit + MARGIN)), dtype=x) for x in _KINDS)
+            self._open = tuple(
+                np.empty(max(events, min(_CHUNK, self.limit + MARGIN)), dtype=x) for x in _KINDS
+            )
             self._before, self._count[0] = len(self), 0
 
     def log(self, rules: Rules, events: int) -> Log:
@@ -83,12 +85,14 @@ class History:
     def table(self) -> pd.DataFrame:
         times, codes, actors, partners = self._columns()
         names, texts = pd.factorize(np.array([self._rules.text(rule) for rule in self._listed], dtype=object))
-        used = np.union1d(names[: len(self._rules.table)], names[np.bincount(codes, minlength=len(names)) > 0])
+        used = np.union1d(
+            names[: len(self._rules.table)], names[np.bincount(codes, minlength=len(names)) > 0]
+        )
         labels, alone = self._network.core.label_index, self._effects[codes, 1] < 0
         if pd.api.types.is_integer_dtype(labels):
             others: Any = pd.arrays.IntegerArray(labels.to_numpy()[partners], alone)
         else:
-            others = np.where(alone, None, labels.to_numpy(object)[partners])  # type: ignore[call-overload]
+            others = np.where(alone, None, labels.to_numpy(object)[partners])
         rule = pd.Categorical.from_codes(used.searchsorted(names)[codes], texts[used])
         return pd.DataFrame({"t": times, "rule": rule, "actor": labels.to_numpy()[actors], "partner": others})
 

@@ -41,7 +41,7 @@ class ManyReactions:
             self._loop: Callable[..., None] = partial(outbreaks.run, epidemic)
             return
         rules, times = system.every_table, [0.0, *(t for t, _ in system.stages), math.inf]
-        self._loop, self._stages = self._any_rules, [(engine, engine.setting(), *times[:2])]
+        self._loop, self._stages = self._any_rules, [(engine, engine.setting(), 0.0, times[1])]
         for i in range(1, len(rules)):
             later = engine.under(Population(rules[i:], engine.population.states))
             self._stages.append((later, later.setting(), times[i], times[i + 1]))

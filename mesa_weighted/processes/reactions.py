@@ -20,7 +20,7 @@ from ..schedulers import Schedule
 from ..theory.initial import Initial, site_counts
 from ..theory.kinds import kinds
 from ..theory.mean_field import MeanField, activities
-from ..theory.rates import changed, is_open, planned, rules_on, staged
+from ..theory.rates import changed, is_open, planned, resolved, rules_on, staged
 from ..theory.thresholds import at_multiple, spreading_rules
 from .compiled_reactions import CompiledReactions
 from .history import LIMIT, History
@@ -49,13 +49,18 @@ class Reactions(Process):
     ) -> None:
         super().__init__(schedule)
         activities(schedule.classes, activity)
-        table, self._changes = _at_r0(schedule, rules, states, activity, r0), planned(changes)
+        self._given = table = _at_r0(schedule, rules, states, activity, r0)
+        self._changes = [(t, resolved(table, rates)) for t, rates in planned(changes)]
         if self._changes and self._changes[0][0] == 0:
             table = changed(self.network, table, self._changes.pop(0)[1])
         self._stages = staged(self.network, table, self._changes)
         start = Initial.parse(initial, self.network, table).rounded()
         self._system = ReactionSystem(
-            **ReactionSystem.facts(schedule), table=table, stages=self._stages, initial=start, activity=activity
+            **ReactionSystem.facts(schedule),
+            table=table,
+            stages=self._stages,
+            initial=start,
+            activity=activity,
         )
         self.population = Population(self._system.every_table, start.draw(generator(seed, Stream.INITIAL)))
         self.observables = _densities(self._system.every_table, self.population.counts)
@@ -81,7 +86,7 @@ class Reactions(Process):
         """With the rates of the moment."""
         return self.population.rules
 
-    @property
+    @property  # type: ignore[override]
     def system(self) -> ReactionSystem:
         self.follow_edits()
         return self._system
@@ -102,7 +107,7 @@ class Reactions(Process):
         self.last_change, self.absorbed_at = self.t, None
 
     def set_rates(self, rates: Mapping[str, Any]) -> None:
-        rules = changed(self.network, self.rules, rates)
+        rules = changed(self.network, self.rules, resolved(self._given, rates))
         self._stages = staged(self.network, rules, self._changes)
         self._use(rules)
         self._predict_from_here()
@@ -166,7 +171,9 @@ class Reactions(Process):
     def records(self) -> dict[str, Any]:
         if self._history is None:
             return {}
-        return {"history": self._history.table()} | ({"tree": self._history.tree()} if spreading_rules(self.rules) else {})
+        return {"history": self._history.table()} | (
+            {"tree": self._history.tree()} if spreading_rules(self.rules) else {}
+        )
 
     # Running.
 
@@ -260,8 +267,8 @@ class Reactions(Process):
     def sampler(self) -> Restarts:
         if features := self.system.features:
             raise InputError(
-                f"Quasi-stationary sampling needs rates that are constant and alike on all vertices, and this "
-                f"model has {' and '.join(features)}. Leave those out, or use mw.ensemble."
+                "Quasi-stationary sampling needs rates that are constant and alike on all vertices, and "
+                f"this model has {' and '.join(features)}. Leave those out, or use mw.ensemble."
             )
         return Restarts(self.rules, self.compiled)
 
@@ -278,7 +285,11 @@ class Reactions(Process):
         present = (states == np.arange(len(self.rules.states))[:, None]).astype(float)
         names = pd.Categorical.from_codes(states.copy(), list(self.rules.states))
         firsts = () if self._history is None else zip(self.rules.states, self._history.first_times())
-        return {"state": names, **self._system.columns(present), **{f"first_{name}": x for name, x in firsts if name != "0"}}
+        return {
+            "state": names,
+            **self._system.columns(present),
+            **{f"first_{name}": x for name, x in firsts if name != "0"},
+        }
 
 
 def _at_r0(
@@ -289,7 +300,9 @@ def _at_r0(
         return rules_on(schedule.network, rules, states)
     unset = [text for text, rate in rules.items() if is_open(rate)] if isinstance(rules, Mapping) else []
     if len(unset) != 1:
-        raise InputError("r0 sets the rate of the spreading rule, so leave that rate out. In rules=, give it as None.")
+        raise InputError(
+            "r0 sets the rate of the spreading rule, so leave that rate out. In rules=, give it as None."
+        )
     unit = 1.0 if (rate := rules[unset[0]]) is None else replace(rate, rate=1.0)
     table = rules_on(schedule.network, {**rules, unset[0]: unit}, states)
     field = MeanField(kinds(schedule.classes, [table]).sites, table, activity)

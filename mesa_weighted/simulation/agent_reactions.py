@@ -23,9 +23,15 @@ class AgentReactions:
         """`act` gives a vertex its turn."""
         self._process, self.rates, self._random, self._act = process, rates, random, act
         self._population, self._size = process.population, len(process.network)
-        self.partners, self._rules, self._open_ended = process.schedule.partners, process.rules, process.open_ended
+        self.partners, self._rules, self._open_ended = (
+            process.schedule.partners,
+            process.rules,
+            process.open_ended,
+        )
         self.interrupt = DeferredInterrupt()
-        self._tree = [0.0] * self._size + list(map(self._rate, range(self._size), self._population.states.tolist()))
+        self._tree = [0.0] * self._size + list(
+            map(self._rate, range(self._size), self._population.states.tolist())
+        )
         for node in range(self._size - 1, 0, -1):
             self._tree[node] = self._tree[2 * node] + self._tree[2 * node + 1]
 
@@ -36,7 +42,9 @@ class AgentReactions:
         return same and self._open_ended == process.open_ended
 
     def _rate(self, vertex: int, state: int) -> float:
-        if not (positions := self.rates.of_state[state]):  # Their step must run even where no rule asks for it.
+        if not (
+            positions := self.rates.of_state[state]
+        ):  # Their step must run even where no rule asks for it.
             return float(self._open_ended and state != EMPTY)
         total = 0.0
         for position in positions:

@@ -21,7 +21,9 @@ def review(run: Run, agent_classes: Iterable[type], name: str, value: Any) -> No
     hint = " set_rates changes a rule's rate." * hasattr(kind, "set_rates")
     is_argument = name in _parameters(kind)
     if is_argument and (attribute is _ABSENT or isinstance(getattr(kind, name, None), _DERIVED)):
-        raise InputError(f"{name} is fixed once the model is built. Make a new {kind.__name__} with {name}=.{hint}")
+        raise InputError(
+            f"{name} is fixed once the model is built. Make a new {kind.__name__} with {name}=.{hint}"
+        )
     if not (is_argument or isinstance(attribute, float)) or attribute is value:
         return
     rates = run.process.arguments().get("rules", {}) if isinstance(attribute, Real) else {}
@@ -39,7 +41,9 @@ def review(run: Run, agent_classes: Iterable[type], name: str, value: Any) -> No
         cause = f"reaches your own code, but not the rule {rules[0]!r}, which keeps its rate"
     else:
         return
-    warnings.warn(f"Assigning {name} {cause}. Make a new {kind.__name__} for another value.{hint}", stacklevel=3)
+    warnings.warn(
+        f"Assigning {name} {cause}. Make a new {kind.__name__} for another value.{hint}", stacklevel=3
+    )
 
 
 _ABSENT = object()

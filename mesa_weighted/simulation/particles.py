@@ -85,7 +85,9 @@ class Particles(Residents):
             return process.advance(end, work)
         self.stepper.interrupt = interrupt
         with process.driven():
-            ended = process.advance(min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper)
+            ended = process.advance(
+                min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper
+            )
             if self.guests and not process.ended and process.t == math.floor(process.t):
                 for guest in self.model.random.sample(self.guests, len(self.guests)):
                     guest.step()

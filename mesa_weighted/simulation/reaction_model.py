@@ -91,7 +91,8 @@ class ReactionModel(DiffusiveModel):
     def set_rates(self, rates: Mapping[str, Any]) -> None:
         """Change the rates of some rules now. Predictions go on from the state of this moment.
 
-        A number, or a function of the present rate, keeps the rule's factors; a `Rate` replaces them.
+        A number keeps the rule's factors, and so does a function of the rate that the model was made with,
+        such as `lambda rate: rate / 2`. A `Rate` replaces them.
         """
         ended = self._mw_run.process.ended
         self._mw_agents.process.set_rates(rates)

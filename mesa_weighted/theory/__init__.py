@@ -7,4 +7,16 @@ from .rates import Rate
 from .trapping import traps
 from .validity_range import validity
 
-__all__ = ["Count", "Rate", "bottlenecks", "cavity", "exact", "hmf", "pair", "qmf", "sampled", "traps", "validity"]
+__all__ = [
+    "Count",
+    "Rate",
+    "bottlenecks",
+    "cavity",
+    "exact",
+    "hmf",
+    "pair",
+    "qmf",
+    "sampled",
+    "traps",
+    "validity",
+]

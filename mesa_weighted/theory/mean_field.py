@@ -59,7 +59,7 @@ class MeanField:
         self.sites, self.rules, self.activity = sites, rules, activity
         self.shape = len(rules.states), len(sites.sizes)
         self._rules = rules.active
-        self.factor = factor = activities(sites, activity)
+        self.factor = activities(sites, activity)
         self._means = {x: np.bincount(sites.site, x.values) / sites.sizes for x in rules.distinct}
         self.terms = [
             Term(old, new, rule.rate * self.mean(own), other, theirs, as_actor)
@@ -118,7 +118,9 @@ class MeanField:
         """The same equations for the compiled solver. For dense propagators."""
         idle = int(all(EMPTY not in rule[:4] for rule in self._rules))  # The empty state is then left out.
         fields = list(dict.fromkeys(term[3:] for term in self.terms if term.other >= 0))
-        olds, news = (np.array([term[i] - idle for term in self.terms], dtype=np.int64) for i in range(2))
+        olds, news = (
+            np.array([term[:2] for term in self.terms], dtype=np.int64).reshape(-1, 2).T.copy() - idle
+        )
         sites, linked = self.shape[1], np.zeros((self.shape[0] - idle,) * 2, dtype=bool)
         linked[news, olds] = True
         for pivot in range(len(linked)):

@@ -42,7 +42,7 @@ class Rate:
 
     def __repr__(self) -> str:
         def short(given: Any) -> str:
-            brief = isinstance(given, str) or np.ndim(given) == 0 and not isinstance(given, Mapping)
+            brief = isinstance(given, str) or (np.ndim(given) == 0 and not isinstance(given, Mapping))
             if brief or (isinstance(given, dict | list) and len(given) <= _SHOWN):
                 return repr(given)
             return f"<{len(given):,} factors>"
@@ -59,16 +59,22 @@ def is_open(rate: Any) -> bool:
 def rules_on(network: WeightedNetwork, rules: Mapping[str, Any], more_states: Iterable[str] = ()) -> Rules:
     if not isinstance(rules, Mapping):
         return parse_rules(rules)
-    parsed = parse_rules({text: x.rate if isinstance(x, Rate) else x for text, x in rules.items()}, more_states)
+    numbers: dict[str, Any] = {text: x.rate if isinstance(x, Rate) else x for text, x in rules.items()}
+    parsed = parse_rules(numbers, more_states)
     return changed(network, parsed, {text: x for text, x in rules.items() if isinstance(x, Rate)})
 
 
-def changed(network: WeightedNetwork, rules: Rules, rates: Mapping[str, Any]) -> Rules:
-    """A `Rate` replaces a rule's factors too. A number, or a function of the present rate, keeps them."""
+def resolved(rules: Rules, rates: Any) -> dict[str, Any]:
+    """New rates for some of the rules, each once. A function is applied to the rule's own rate."""
     if not isinstance(rates, Mapping):
         raise InputError(f'New rates must map rules to rates, as in {{"I -> R": 2}}, not {rates!r}.')
     if len({rules.find(text) for text in rates}) < len(rates):
         raise InputError(f"A rule is given twice among {', '.join(map(repr, rates))}. Give each once.")
+    return {text: x(rules.table[rules.find(text)].rate) if callable(x) else x for text, x in rates.items()}
+
+
+def changed(network: WeightedNetwork, rules: Rules, rates: Mapping[str, Any]) -> Rules:
+    """A `Rate` replaces a rule's factors too, and a number keeps them."""
     table, factors = list(rules.table), list(rules.by_rule)
     for text, given in rates.items():
         rule = table[position := rules.find(text)]
@@ -79,12 +85,12 @@ def changed(network: WeightedNetwork, rules: Rules, rates: Mapping[str, Any]) ->
                 _factor(network, given.actor, f"actor factors of {text!r}"),
                 _factor(network, given.partner, f"partner factors of {text!r}"),
             )
-        rate = given.rate if isinstance(given, Rate) else given(rule.rate) if callable(given) else given
+        rate = given.rate if isinstance(given, Rate) else given
         table[position] = rule._replace(rate=number(f"The rate of {text!r}", rate, 0))
     return replace(rules, table=tuple(table), factors=tuple(factors) if any(map(any, factors)) else ())
 
 
-def planned(changes: Any) -> list[tuple[float, Mapping[str, Any]]]:
+def planned(changes: Any) -> list[tuple[float, Any]]:
     """A model's `changes`, in the order of time."""
     if not isinstance(changes, Mapping | None):
         raise InputError(f'changes must map times to rates, as in {{10: {{"I -> R": 2}}}}, not {changes!r}.')
@@ -94,7 +100,7 @@ def planned(changes: Any) -> list[tuple[float, Mapping[str, Any]]]:
             when = float(when) if isinstance(when, str) else when  # The keys of TOML and JSON are text.
         if (t := number("A time in changes", when, 0)) in found:
             raise InputError(f"changes has the time {t:g} twice. Give all its rates together.")
-        found[t] = dict(rates) if isinstance(rates, Mapping) else rates
+        found[t] = rates
     return sorted(found.items(), key=lambda change: change[0])
 
 
@@ -130,7 +136,10 @@ def _listed(network: WeightedNetwork, given: Any, what: str) -> np.ndarray:
             )
         return core.attributes[given]
     if isinstance(given, Mapping | pd.Series):
-        values, vertices = np.ones(len(core), dtype=object), [core.vertex(label) for label, _ in given.items()]
+        values, vertices = (
+            np.ones(len(core), dtype=object),
+            [core.vertex(label) for label, _ in given.items()],
+        )
         if len(set(vertices)) < len(vertices):
             twice = core.labels[int(np.bincount(vertices).argmax())]
             raise InputError(f"The {what} list the vertex {twice!r} twice. Give each one factor.")

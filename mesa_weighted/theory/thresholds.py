@@ -82,7 +82,9 @@ def _next_generation(field: MeanField, position: int, spreader: int, background:
     as_actor = a == background
     kept, made = (d, c) if as_actor else (c, d)
     f, g = field.rules.by_rule[position]
-    others = {rule: both[0] for rule, both in field.rules.weighted.items() if rule != field.rules.table[position]}
+    others = {
+        rule: both[0] for rule, both in field.rules.weighted.items() if rule != field.rules.table[position]
+    }
     if kept != spreader or any(rule.is_pair or rule.actor == background for rule in others):
         return None
     states, sites = field.shape

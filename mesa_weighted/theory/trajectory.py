@@ -74,7 +74,9 @@ class Trajectory:
         return flat.reshape(self.field.shape).clip(0, 1)
 
     def then(self, t: float, rules: Rules) -> "Trajectory":
-        return Trajectory(MeanField(self.field.sites, rules, self.field.activity), self.at(t), self._tolerance)
+        return Trajectory(
+            MeanField(self.field.sites, rules, self.field.activity), self.at(t), self._tolerance
+        )
 
     def reach(self, t: float, evaluations: float = _EVALUATIONS) -> float:
         """Solve up to t, or as far as about that many evaluations go. Return how far that is."""
