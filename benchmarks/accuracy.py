@@ -11,7 +11,7 @@ import numpy as np
 
 import mesa_weighted as mw
 
-THEORIES = {"hmf": "HMF", "qmf": "QMF", "pair": "pair"}
+THEORIES = {"hmf": "HMF", "qmf": "QMF", "pair": "pair", "group": "group"}
 PAGE = Path(__file__).parent.parent / "docs" / "accuracy.md"
 FILES = {
     "500 airports": ("usairport500_opsahl.txt", {}),

@@ -1,7 +1,7 @@
 """The built-in theories, as `Theory` objects over the solvers in `theory`."""
 
 from ..core import System, Theory
-from . import reactions, walk
+from . import groups, reactions, walk
 from .reactions import ReactionSystem
 from .walk import WalkSystem
 
@@ -16,6 +16,7 @@ _THEORIES = (
     reactions.HMF(),
     reactions.QMF(),
     reactions.Pair(),
+    groups.Group(),
 )
 
 

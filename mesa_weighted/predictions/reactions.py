@@ -13,9 +13,9 @@ from ..core import Outbreak, Pace, System, Theory
 from ..networks import degree_classes, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
-from ..theory import pair_path
 from ..theory.branching import Branching, branching
 from ..theory.initial import Initial
+from ..theory.pair_path import PairPath
 from ..theory.qmf import VertexPath
 from ..theory.thresholds import spreading_rules, threshold
 from ..theory.trajectory import Trajectory, column_tolerance, trajectory
@@ -161,20 +161,20 @@ class QMF(_ByVertex):
 
 
 class Pair(_ByVertex):
-    name, label = "pair", "pair approximation"
+    name, label, path = "pair", PairPath.name, PairPath
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
         problem = system.network, system.table, system.initial, system.activity
-        return system.cached(self.name, lambda: pair_path.PairPath(*problem, work=2 * system.budget)).at(t)
+        return system.cached(self.name, lambda: self.path(*problem, work=2 * system.budget)).at(t)
 
     def obstacle(self, system: ReactionSystem) -> str | None:
         try:
-            pair_path.require_memory(system.network, system.table, system.initial)
+            self.path.require_memory(system.network, system.table, system.initial)
         except InputError:
             return "its equations would not fit in this machine's memory"
         return super().obstacle(system)
 
     def reach(self, system: ReactionSystem, t: float) -> float:
         return (
-            t if pair_path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
+            t if self.path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
         )

@@ -40,8 +40,8 @@ class DiffusiveModel(Capturing, Model):
         dt: Model time in one step.
         rng: Seed. It fixes the network and the dynamics, in separate streams; `seed` holds it.
         theories: The predictions that get columns, as names or `Theory` objects. A walk has "hmf",
-            "refined", "cavity", "sampled" and "exact", and a reaction model "hmf", "qmf" and "pair".
-            With `()` none is computed.
+            "refined", "cavity", "sampled" and "exact", and a reaction model "hmf", "qmf", "pair" and
+            "group". With `()` none is computed.
         agent_class: Your own subclass of `Walker` or `Particle`.
         reporters: More columns: each name with a function of the model, or the name of an attribute.
         agent_reporters: As in Mesa's `DataCollector`.

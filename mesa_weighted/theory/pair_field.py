@@ -12,6 +12,7 @@ conditional chance lies in [0, 1] whatever rounding does to p, so no rate is eve
 Arrays called p are [block, a, b, edge of the block], so that the loops over edges use the vector units.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from .initial import Initial
 from .mean_field import activities
 
 _BLOCK = 256  # Edges whose arrays fit in the first cache together.
-_TINY = 1e-300
+TINY = 1e-300
 
 
 class Edges(NamedTuple):
@@ -90,23 +91,28 @@ class PairField:
     """The right-hand side of the equations, for a flat p."""
 
     def __init__(self, network: WeightedNetwork, rules: Rules, states: np.ndarray, activity: str) -> None:
-        edges, self._table, self._size = Edges.of(network, activity), Table.of(rules, states), len(network)
+        edges, self._table, self._vertices = (
+            Edges.of(network, activity),
+            Table.of(rules, states),
+            len(network),
+        )
         self.states, count = states, edges.ends.shape[1]
         width = min(_BLOCK, count)
         self.shape = -(-count // width), len(states), len(states), width
+        self.size = math.prod(self.shape)
         # The last block is filled up with idle edges of an extra vertex.
         self._ends, self._picks = (
             np.pad(part, ((0, 0), (0, -count % width)), constant_values=filler)
             .reshape(2, -1, width)
             .transpose(1, 0, 2)
             .copy()
-            for part, filler in zip(edges, (self._size, 0))
+            for part, filler in zip(edges, (self._vertices, 0))
         )
         self._own = np.empty((self.shape[0], 2, len(self._table.drives), width))
-        self._totals, self._scratch = np.empty((len(self._table.flows), self._size + 1)), np.empty(width)
+        self._totals, self._scratch = np.empty((len(self._table.flows), self._vertices + 1)), np.empty(width)
         self._on_edge = float(edges.picks.sum(axis=0).max() * self._table.rates.sum())
         # Where each vertex's own chances are read: the first of its edges.
-        first = np.unique(self._ends, return_index=True)[1][: self._size]
+        first = np.unique(self._ends, return_index=True)[1][: self._vertices]
         self._block, self._side, self._edge = np.unravel_index(first, self._ends.shape)
 
     def start(self, initial: Initial) -> np.ndarray:
@@ -168,7 +174,7 @@ def _derivative(
             for flow in range(len(drives)):
                 part, total = own[block, side, flow], totals[flow]
                 part.fill(0.0)
-                scratch.fill(_TINY)
+                scratch.fill(TINY)
                 for other in range(states):
                     joint = p[block, _seen(states, side, flows[flow, 0], other)]
                     as_actor, as_partner = drives[flow, 0, other], drives[flow, 1, other]

@@ -1,6 +1,6 @@
 """The solution of the pair approximation, followed as far as it is asked for."""
 
-import math
+from typing import Protocol
 
 import numpy as np
 
@@ -14,41 +14,60 @@ from .pair_field import PairField, states_in_use
 from .stepping import VECTORS, Stepper
 
 _TOLERANCES = 1e-9, 1e-6  # The error of one step, on a small and on a large network,
-_LARGE = 1e6  # which has this many equations.
+_LARGE = 1e6  # whose equations take this much work to evaluate.
 _FLOOR = 1e-3  # A state's errors count against its largest chance, or this share of what that has been.
 _LOST = 1e-9  # Below this share of its peak, a state is not resolved.
 _SETTLING = 50  # Lifetimes of the slowest rule before anything counts as settled.
-_CALL_COST = 4_000  # The work of the Python around one evaluation. Each equation adds 1.
+_CALL_COST = 4_000  # The work of the Python around one evaluation.
 _FEWEST = 1_000  # Evaluations that following a course takes.
 
 
-def _equations(network: WeightedNetwork, states: int) -> int:
-    return (network.core.links + int(np.sum(network.degrees == 0))) * states**2
+class Field(Protocol):
+    """The equations that a path follows. `PairField` says what the methods do."""
 
+    states: np.ndarray
+    size: int
 
-def require_memory(network: WeightedNetwork, rules: Rules, initial: Initial) -> None:
-    states = len(states_in_use(rules, initial))
-    memory.require(
-        8 * (VECTORS + 4) * _equations(network, states),
-        f"The pair approximation for {states} states on {network.core.links:,} edges",
-        "Use the quenched mean field (qmf), which follows vertices and not edges.",
-    )
-
-
-def least_work(network: WeightedNetwork, rules: Rules, initial: Initial) -> float:
-    return _FEWEST * (_equations(network, len(states_in_use(rules, initial))) + _CALL_COST)
+    def __init__(self, network: WeightedNetwork, rules: Rules, states: np.ndarray, activity: str) -> None: ...
+    def start(self, initial: Initial) -> np.ndarray: ...
+    def derivative(self, flat: np.ndarray, out: np.ndarray) -> None: ...
+    def stiffness(self) -> float: ...
+    def largest(self, flat: np.ndarray) -> np.ndarray: ...
+    def by_vertex(self, flat: np.ndarray) -> np.ndarray: ...
 
 
 class PairPath:
     """x[state, vertex] in time. It is quickest for rising times. `work` bounds the way to any one time."""
 
+    name = "pair approximation"
+    field_type: type[Field] = PairField
+    equation_cost = 1  # The work that each equation adds to an evaluation.
+
+    @staticmethod
+    def equations(network: WeightedNetwork, states: int) -> int:
+        return (network.core.links + int(np.sum(network.degrees == 0))) * states**2
+
+    @classmethod
+    def require_memory(cls, network: WeightedNetwork, rules: Rules, initial: Initial) -> None:
+        states = len(states_in_use(rules, initial))
+        memory.require(
+            8 * (VECTORS + 4) * cls.equations(network, states),
+            f"The {cls.name} for {states} states on {network.core.links:,} edges",
+            "Use the quenched mean field (qmf), which follows vertices and not edges.",
+        )
+
+    @classmethod
+    def least_work(cls, network: WeightedNetwork, rules: Rules, initial: Initial) -> float:
+        equations = cls.equations(network, len(states_in_use(rules, initial)))
+        return _FEWEST * (cls.equation_cost * equations + _CALL_COST)
+
     def __init__(
         self, network: WeightedNetwork, rules: Rules, initial: Initial, activity: str, work: float = 1.5e11
     ) -> None:
-        require_memory(network, rules, initial)
-        self._field = PairField(network, rules, states_in_use(rules, initial), activity)
+        self.require_memory(network, rules, initial)
+        self._field = self.field_type(network, rules, states_in_use(rules, initial), activity)
         self._initial, self._shape = initial, (len(rules.states), len(network))
-        size = math.prod(self._field.shape)
+        size = self.equation_cost * self._field.size
         self._tolerance = max(_TOLERANCES[1] * min(size / _LARGE, 1), _TOLERANCES[0])
         self._evaluations = min(work / (size + _CALL_COST), 2e6)
         self._slowest = MeanField(propagator(network), rules, activity).slowest
@@ -111,6 +130,6 @@ class PairPath:
 
     def _fail(self, cause: str, fix: str) -> None:
         raise Unsolved(
-            f"The pair approximation cannot be followed beyond t = {self._stepper.t:.3g}: {cause}. {fix}, or "
+            f"The {self.name} cannot be followed beyond t = {self._stepper.t:.3g}: {cause}. {fix}, or "
             "ask for an earlier time."
         )
