@@ -94,7 +94,8 @@ def quasi_stationary(
     if not values:
         raise InputError(f"vary has no values for {name}.")
     given, rows, distributions = run_of(model).as_built(), [], []
-    theories = [*given.forecast.built_in, *given.forecast.users]
+    system, known = replace(given.process.system, budget=_THEORY_BUDGET), given.forecast
+    theories = [x for x in (*known.built_in, *known.users) if x in known.chosen or x.suits(system)]
     for done, value in enumerate(values):
         if progress:
             progress("Quasi-stationary sampling", done / len(values))

@@ -167,6 +167,10 @@ class Theory:
         """Sentences that a report should carry."""
         return []
 
+    def suits(self, system: Any) -> bool:
+        # Whether a built-in theory is worth working out here when nobody has asked for it.
+        return True
+
     def reach(self, system: Any, t: float) -> float:
         # How far towards t it can be followed with moderate work.
         return t

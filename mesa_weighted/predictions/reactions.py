@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..base.errors import InputError, Unsolved
 from ..base.text import figure
@@ -14,17 +15,20 @@ from ..core import Outbreak, Pace, System, Theory
 from ..networks import WeightedNetwork, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
-from ..theory import pair_path
 from ..theory.branching import Branching, branching
+from ..theory.group_path import GroupPath
 from ..theory.initial import Initial
 from ..theory.kinds import Kinds, kinds
 from ..theory.mean_field import MeanField
+from ..theory.pair_path import PairPath
 from ..theory.qmf import VertexPath
 from ..theory.rates import Stages
 from ..theory.stages import Staged
 from ..theory.thresholds import spreading_rules, threshold
 from ..theory.trajectory import Trajectory, column_tolerance, trajectory
 
+_CLUSTERED = 0.3  # The share of the moves along an edge of a triangle, from which groups repay their cost.
+_FEW_EDGES = 100_000
 _ON_SCALE = 0.05, 50  # Multiples of the threshold beyond which a rate was probably not meant.
 
 
@@ -234,21 +238,34 @@ class QMF(_ByVertex):
 
 
 class Pair(_ByVertex):
-    name, label = "pair", "pair approximation"
-    keeps, ignores = "the correlation between neighbours", "short loops, and groups that die out by chance"
+    name, label, path = "pair", PairPath.name, PairPath
+    keeps, ignores = "the correlation between neighbours", "short loops"
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
-        first = partial(pair_path.PairPath, *system.problem, work=2 * system.budget)
+        first = partial(self.path, *system.problem, work=2 * system.budget)
         return system.cached(self.name, lambda: Staged(first, system.stages, keep=False)).at(t)
 
     def obstacle(self, system: ReactionSystem) -> str | None:
         try:
-            pair_path.require_memory(system.network, system.table, system.initial)
+            self.path.require_memory(system.network, system.table, system.initial)
         except InputError:
             return "its equations would not fit in this machine's memory"
         return super().obstacle(system)
 
     def reach(self, system: ReactionSystem, t: float) -> float:
         return (
-            t if pair_path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
+            t if self.path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
         )
+
+
+class Group(Pair):
+    name, label, path = "group", GroupPath.name, GroupPath
+    keeps, ignores = "the short loops within small groups", "the loops between its groups"
+
+    def suits(self, system: ReactionSystem) -> bool:
+        if system.network.n_edges > _FEW_EDGES or not self.reach(system, 1):
+            return False
+        moves = vertex_propagator(system.network).matrix
+        links = sparse.triu(moves + moves.T, k=1).astype(bool).astype(float)
+        links = links + links.T
+        return (moves * (links * (links @ links) > 0)).sum() > _CLUSTERED * moves.sum()

@@ -12,6 +12,8 @@ conditional chance lies in [0, 1] whatever rounding does to p, so no rate is eve
 Arrays called p are [block, a, b, edge of the block], so that the loops over edges use the vector units.
 """
 
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +22,12 @@ from scipy import sparse
 from ..base.jit import inline, vectorised
 from ..networks import WeightedNetwork
 from ..networks.classes import vertex_propagator
-from ..rules import Rules
+from ..rules import Factor, Rules
 from .initial import Initial
 from .mean_field import activities
 
 _BLOCK = 256  # Edges whose arrays fit in the first cache together.
-_TINY = 1e-300
+TINY = 1e-300
 
 
 class Edges(NamedTuple):
@@ -45,42 +47,67 @@ class Edges(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rules, and the flows that they make: a flow takes one vertex from one state to another."""
+    """Rules, and the flows that they make: a flow takes one vertex from one state to another.
 
-    rules: np.ndarray  # [pair rule, 4]: its states.
+    Pair rules with the same factors share a channel. Arrays over the vertices have one more, which is idle.
+    """
+
+    rules: np.ndarray  # [pair rule, 5]: its states, and its channel.
     rates: np.ndarray  # [pair rule]
-    flows: np.ndarray  # [flow, 2]: the old and the new state. Those that pair rules drive come first.
-    alone: np.ndarray  # [flow]: its spontaneous rate.
-    drives: np.ndarray  # [driven flow, role, the other's state]: its rate, as the actor (0) or the partner.
+    flows: np.ndarray  # [flow, 2]: the old and the new state. The driven ones, which differ by vertex, first.
+    alone: np.ndarray  # [flow, vertex]: its spontaneous rate.
+    drives: np.ndarray  # [driven flow, channel, role, the other's state]: its rate as actor (0) or partner.
+    factors: np.ndarray  # [channel, role, vertex]. The kernels get them within the rates of picking.
 
     @classmethod
-    def of(cls, rules: Rules, states: np.ndarray) -> "Table":
+    def of(cls, rules: Rules, states: np.ndarray, size: int) -> "Table":
         """`states` are those that take part. They are numbered anew."""
         place = dict(zip(states.tolist(), range(len(states))))
-        pairs = [rule for rule in rules.active if rule.is_pair]
-        listed = np.array([[place[state] for state in rule[:4]] for rule in pairs], np.int64).reshape(-1, 4)
-        drives: dict[tuple[int, int], np.ndarray] = {}
-        for (a, b, c, d), rule in zip(listed.tolist(), pairs):
+        pairs = {rule: both for rule, both in rules.weighted.items() if rule.is_pair}
+        channels = list(dict.fromkeys(pairs.values())) or [(None, None)]
+        listed = [
+            [*(place[state] for state in rule[:4]), channels.index(both)] for rule, both in pairs.items()
+        ]
+        drives: dict[tuple[int, int], np.ndarray] = defaultdict(
+            lambda: np.zeros((len(channels), 2, len(states)))
+        )
+        for (a, b, c, d, channel), rule in zip(listed, pairs):
             for role, (old, new, other) in enumerate(((a, c, b), (b, d, a))):
                 if old != new:
-                    drives.setdefault((old, new), np.zeros((2, len(states))))[role, other] += rule.rate
-        alone = dict.fromkeys(drives, 0.0) | {
-            (place[rule.actor], place[rule.actor_after]): rule.rate
-            for rule in rules.active
-            if not rule.is_pair
-        }
+                    drives[old, new][channel, role, other] += rule.rate
+
+        def values(factor: Factor | None) -> np.ndarray:
+            return np.append(factor.values if factor else np.ones(size), 1.0)
+
+        alone = {}
+        for rule, (factor, _) in rules.weighted.items():
+            if not rule.is_pair:
+                alone[flow := (place[rule.actor], place[rule.actor_after])] = rule.rate * values(factor)
+                if factor:
+                    drives[flow] += 0
+        flows = list(dict.fromkeys([*drives, *alone]))
         return cls(
-            listed,
+            np.array(listed, np.int64).reshape(-1, 5),
             np.array([rule.rate for rule in pairs], dtype=float),
-            np.array(list(alone), np.int64).reshape(-1, 2),
-            np.array(list(alone.values()), dtype=float),
-            np.array(list(drives.values()), dtype=float).reshape(-1, 2, len(states)),
+            np.array(flows, np.int64).reshape(-1, 2),
+            np.array([alone.get(flow, np.zeros(size + 1)) for flow in flows]).reshape(-1, size + 1),
+            np.array(list(drives.values()), dtype=float).reshape(-1, len(channels), 2, len(states)),
+            np.array([[values(factor) for factor in both] for both in channels]),
         )
+
+    def scaled(self, picks: np.ndarray, actors: np.ndarray, partners: np.ndarray) -> np.ndarray:
+        """The rates at which some vertices pick others, with the factors. The channel is a new second axis."""
+        return np.stack([picks * f[actors] * g[partners] for f, g in self.factors], axis=1)
+
+    @property
+    def by_channel(self) -> np.ndarray:
+        """The sum of its rules' rates."""
+        return np.bincount(self.rules[:, 4], self.rates, len(self.factors))
 
 
 def states_in_use(rules: Rules, initial: Initial | None = None) -> np.ndarray:
     """Those that a rule or the start has. The empty one is often not among them."""
-    used = {state for rule in rules.active for state in rule[:4]}
+    used = {state for rule in rules.table for state in rule[:4]}
     if initial is not None:
         used |= {*np.flatnonzero(initial.shares).tolist(), *np.unique(initial.fixed).tolist()}
     return np.array(sorted(state for state in used if state >= 0))
@@ -90,23 +117,29 @@ class PairField:
     """The right-hand side of the equations, for a flat p."""
 
     def __init__(self, network: WeightedNetwork, rules: Rules, states: np.ndarray, activity: str) -> None:
-        edges, self._table, self._size = Edges.of(network, activity), Table.of(rules, states), len(network)
+        edges, self._table, self._vertices = (
+            Edges.of(network, activity),
+            Table.of(rules, states, len(network)),
+            len(network),
+        )
         self.states, count = states, edges.ends.shape[1]
         width = min(_BLOCK, count)
         self.shape = -(-count // width), len(states), len(states), width
+        self.size = math.prod(self.shape)
         # The last block is filled up with idle edges of an extra vertex.
         self._ends, self._picks = (
             np.pad(part, ((0, 0), (0, -count % width)), constant_values=filler)
             .reshape(2, -1, width)
             .transpose(1, 0, 2)
             .copy()
-            for part, filler in zip(edges, (self._size, 0))
+            for part, filler in zip(edges, (self._vertices, 0))
         )
+        self._picks = self._table.scaled(self._picks, self._ends, self._ends[:, ::-1])
         self._own = np.empty((self.shape[0], 2, len(self._table.drives), width))
-        self._totals, self._scratch = np.empty((len(self._table.flows), self._size + 1)), np.empty(width)
-        self._on_edge = float(edges.picks.sum(axis=0).max() * self._table.rates.sum())
+        self._totals, self._scratch = np.empty((len(self._table.flows), self._vertices + 1)), np.empty(width)
+        self._on_edge = float((self._table.by_channel @ self._picks.sum(axis=2)).max())
         # Where each vertex's own chances are read: the first of its edges.
-        first = np.unique(self._ends, return_index=True)[1][: self._size]
+        first = np.unique(self._ends, return_index=True)[1][: self._vertices]
         self._block, self._side, self._edge = np.unravel_index(first, self._ends.shape)
 
     def start(self, initial: Initial) -> np.ndarray:
@@ -125,7 +158,7 @@ class PairField:
     def derivative(self, flat: np.ndarray, out: np.ndarray) -> None:
         arrays = self._ends, self._picks, self._own, self._totals, self._scratch
         shape = self.shape[0], -1, self.shape[3]
-        _derivative(flat.reshape(shape), out.reshape(shape), *arrays, *self._table)
+        _derivative(flat.reshape(shape), out.reshape(shape), *arrays, *self._table[:-1])
 
     def stiffness(self) -> float:
         """About the fastest decay in the equations, where their derivative was last taken."""
@@ -149,7 +182,7 @@ def _derivative(
     p: np.ndarray,  # [block, joint state, edge]
     out: np.ndarray,  # The same.
     ends: np.ndarray,  # [block, side, edge]
-    picks: np.ndarray,  # [block, side, edge]
+    picks: np.ndarray,  # [block, channel, side, edge]
     own: np.ndarray,  # [block, side, driven flow, edge]: the part of that end's rate that this edge drives.
     totals: np.ndarray,  # [flow, vertex]: its rate, given that the vertex is in the flow's old state.
     scratch: np.ndarray,  # [edge]
@@ -159,23 +192,29 @@ def _derivative(
     alone: np.ndarray,
     drives: np.ndarray,
 ) -> None:
-    (blocks, _, width), states = p.shape, drives.shape[2]
+    (blocks, _, width), states = p.shape, drives.shape[3]
     for flow in range(len(flows)):
-        totals[flow].fill(alone[flow])
+        for vertex in range(totals.shape[1]):
+            totals[flow, vertex] = alone[flow, vertex]
     for block in range(blocks):
         for side in range(2):
-            at, outward, inward = ends[block, side], picks[block, side], picks[block, 1 - side]
+            at = ends[block, side]
             for flow in range(len(drives)):
                 part, total = own[block, side, flow], totals[flow]
                 part.fill(0.0)
-                scratch.fill(_TINY)
+                scratch.fill(TINY)
                 for other in range(states):
                     joint = p[block, _seen(states, side, flows[flow, 0], other)]
-                    as_actor, as_partner = drives[flow, 0, other], drives[flow, 1, other]
                     for e in range(width):
-                        chance = abs(joint[e])
-                        scratch[e] += chance
-                        part[e] += chance * (as_actor * outward[e] + as_partner * inward[e])
+                        scratch[e] += abs(joint[e])
+                    for channel in range(drives.shape[1]):
+                        as_actor, as_partner = (
+                            drives[flow, channel, 0, other],
+                            drives[flow, channel, 1, other],
+                        )
+                        outward, inward = picks[block, channel, side], picks[block, channel, 1 - side]
+                        for e in range(width if as_actor + as_partner else 0):
+                            part[e] += abs(joint[e]) * (as_actor * outward[e] + as_partner * inward[e])
                 for e in range(width):
                     part[e] /= scratch[e]
                 for e in range(width):
@@ -190,7 +229,7 @@ def _derivative(
                     for e in range(width):
                         scratch[e] = total[at[e]] - part[e]
                 else:
-                    scratch.fill(alone[flow])
+                    scratch.fill(alone[flow, 0])
                 for other in range(states):
                     old, new = (
                         _seen(states, side, flows[flow, 0], other),
@@ -200,7 +239,7 @@ def _derivative(
             for rule in range(len(rules)):
                 old = _seen(states, side, rules[rule, 0], rules[rule, 1])
                 new = _seen(states, side, rules[rule, 2], rules[rule, 3])
-                _move(p[block], out[block], old, new, rates[rule], picks[block, side])
+                _move(p[block], out[block], old, new, rates[rule], picks[block, rules[rule, 4], side])
 
 
 @inline

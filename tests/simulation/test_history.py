@@ -145,7 +145,8 @@ def test_a_full_record_stops_the_run_and_loses_nothing(engine):
 def test_a_record_survives_pickling_and_can_feed_a_reporter():
     model = mw.ContactProcess(n=100, record=True, reporters={"events": count_events}, rng=1)
     model.step()
-    assert len(packed := pickle.dumps(model)) < 1e6
+    packed = pickle.dumps(model)
+    assert len(packed) < 1e6
     for one in (model, twin := pickle.loads(packed)):
         one.step()
     pd.testing.assert_frame_equal(model.history(), twin.history())

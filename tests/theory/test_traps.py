@@ -58,5 +58,5 @@ def test_the_check_names_the_best_theory_and_the_traps():
     }
     assert report.best["RandomWalk"] == "exact"
     assert "of the approximations, cavity" in report.summary
-    assert set(report.theories.query("model == 'ContactProcess'")["theory"]) == {"hmf", "qmf"}
+    assert set(report.theories.query("model == 'ContactProcess'")["theory"]) == {"hmf", "qmf", "pair"}
     assert report.traps["labels"][1] == mw.traps(report._results.network)["labels"][1]
