@@ -12,6 +12,7 @@ NAMES = (
     "pair",
     "lattice",
     "sampled",
+    "steering",
     "dashboard",
     "sweeps",
     "reading",

@@ -31,8 +31,8 @@ class Report:
         by_degree: First passages and late densities of each degree class, each with its own verdict.
         by_vertex: First passages of each vertex.
         theories: Like `table`, with HMF beside each further prediction that applies: the model's `theories`,
-            and on the quenched network "refined", "cavity", and "exact" or "sampled" for the walk, "qmf" and
-            "pair" for reactions.
+            and on the quenched network "refined", "cavity", and "exact" or "sampled" for the walk, "qmf",
+            "pair" and on clustered networks "group" for reactions.
         best: For each model, the name of the best of those on the quenched network.
         causes: The parts of HMF's mean first-passage error on the quenched network, by name: "uneven
             strengths", "local returns" and "bottlenecks".

@@ -103,7 +103,8 @@ def run(
                 break
             end = min(times[look] if look < len(times) else looks.until, stage.until)
             left, limit = end - t, min(looks.limit - work, _GLANCE + int(4 * setting.set_up))
-            if mostly_null and (rate := _attempt_rate(actors, table, factors)) * left > 4 * setting.set_up:
+            rate = _attempt_rate(actors, table, factors)
+            if mostly_null and rate * left > 4 * setting.set_up:
                 outcome = events.react(states, counts, table, setting.sites, stream, left, 8 * limit, None)
                 actors, particles = _index(setting, states, counts)
                 if factors is not None:

@@ -96,7 +96,7 @@ class Table(NamedTuple):
         )
 
     def scaled(self, picks: np.ndarray, actors: np.ndarray, partners: np.ndarray) -> np.ndarray:
-        """The rates at which some vertices pick others, with the factors. The channel is a new second axis."""
+        """The rates at which vertices pick others, with the factors. The channel is a new second axis."""
         return np.stack([picks * f[actors] * g[partners] for f, g in self.factors], axis=1)
 
     @property

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import Z, assert_distribution, column, finished
+from oracles import Z, assert_distribution, column, copies, finished, small_network
 from scipy import stats
 
 import mesa_weighted as mw
@@ -85,20 +85,19 @@ def generations(tree, root):
 
 
 def test_trees_have_eons_generations(engine):
-    graph, count = nx.karate_club_graph(), 3_000 if engine == "compiled" else 600
+    graph, count = small_network(False, 8).to_networkx(), 6_000
+    graph.remove_edge(1, 1)
     random.seed(1)
     np.random.seed(1)  # noqa: NPY002
     options = {"initial_infecteds": [0], "transmission_weight": "weight", "return_full_data": True}
     trees = (EoN.fast_SIR(graph, 0.5, 1, **options).transmission_tree() for _ in range(3_000))
-    theirs = np.array(
-        [generations(nx.compose(tree, nx.empty_graph(1, nx.MultiDiGraph)), 0) for tree in trees]
-    )
-    roots = range(0, 34 * count, 34)
+    theirs = np.array([generations(tree, 0) if len(tree) else np.zeros(4) for tree in trees])
+    roots = range(0, 8 * count, 8)
     model = mw.ReactionModel(
         rules=SIR | {"I + S -> I + I": 0.5},
         initial={"I": roots, "S": "rest"},
         activity="strength",
-        network=nx.disjoint_union_all([graph] * count),
+        network=copies(mw.WeightedNetwork.from_networkx(graph), count),
         engine=engine,
         dt=100,
         theories=(),
@@ -106,12 +105,12 @@ def test_trees_have_eons_generations(engine):
         rng=1,
     )
     tree = finished(model).transmission_tree()
-    assert nx.is_branching(tree)
+    assert max(degree for _, degree in tree.in_degree) == 1
     assert not tree.is_multigraph()
     ours = np.array([generations(tree, root) for root in roots])
     errors = np.hypot(stats.sem(ours), stats.sem(theirs))
     assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < Z * errors).all()
-    assert engine == "agents" or Z * errors[0] < 0.05 * theirs[:, 0].mean()
+    assert Z * errors[0] < 0.05 * theirs[:, 0].mean()
     infected = model.by_vertex()["first_I"]
     assert all(infected[j] == t > infected[i] for i, j, t in tree.edges(data="t"))
 

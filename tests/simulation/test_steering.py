@@ -22,6 +22,7 @@ from oracles import (
 from scipy import integrate, linalg
 
 import mesa_weighted as mw
+from mesa_weighted.core import run_of
 from mesa_weighted.gallery import load_model, parse_values
 from mesa_weighted.kernels import events
 
@@ -115,19 +116,38 @@ class Own(mw.Quenched):
         return super().choose(network, vertex, random)
 
 
+def restarted(model, count):
+    """The states after one step from the start, again and again."""
+    run_of(model).recording, samples = False, []
+    for _ in range(count):
+        for vertex, state in enumerate("A0BA"):
+            model.set_states([vertex], state)
+        process(model).t = run_of(model).step_end
+        model.step()
+        samples.append([process(model).rules.states[state] for state in process(model).population.states])
+    return samples
+
+
 @pytest.mark.parametrize(
-    ("scheduler", "engine", "stages"),
+    ("scheduler", "engine"), [("annealed", "compiled"), ("annealed", "agents"), (Own(), "agents")]
+)
+def test_factors_under_other_schedulers(scheduler, engine):
+    model = tiny_model(AFTER, AFTER, scheduler=scheduler, engine=engine, changes=None, dt=0.5, rng=1)
+    weights = annealed_weights(TINY) if scheduler == "annealed" else TINY.to_scipy().toarray()
+    assert_matches_master_equation(restarted(model, 5_000), exact(weights, "uniform", [(AFTER, 0.5)]))
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "stages"),
     [
-        ("quenched", "compiled", (plain(BEFORE), plain(AFTER))),
-        ("quenched", "compiled", (plain(BEFORE), AFTER)),
-        ("annealed", "compiled", (BEFORE, AFTER)),
-        ("annealed", "agents", (BEFORE, AFTER)),
-        (Own(), "agents", (BEFORE, AFTER)),
+        ("quenched", (plain(BEFORE), plain(AFTER))),
+        ("quenched", (plain(BEFORE), AFTER)),
+        ("annealed", (BEFORE, AFTER)),
     ],
 )
-def test_ensembles_match_the_master_equation(scheduler, engine, stages):
-    model = tiny_model(*stages, scheduler=scheduler, engine=engine, theories=(), rng=1)
-    runs = mw.ensemble(model, 40_000 if engine == "compiled" else 1_500, until=0.9, times=[0.3, 0.9])
+def test_ensembles_match_the_master_equation(scheduler, stages):
+    model = tiny_model(*stages, scheduler=scheduler, theories=(), rng=1)
+    runs = mw.ensemble(model, 40_000, until=0.9, times=[0.3, 0.9])
     weights = annealed_weights(TINY) if scheduler == "annealed" else TINY.to_scipy().toarray()
     for row, durations in zip(runs.curves.itertuples(), [(0.3, 0), (0.4, 0.5)]):
         law = exact(weights, "uniform", zip(stages, durations))
@@ -141,20 +161,28 @@ def test_ensembles_match_the_master_equation(scheduler, engine, stages):
 @pytest.mark.parametrize("how", ["compiled", "agents", "ensemble"])
 def test_factors_while_the_edges_swap(how, activity):
     """On two edges among four vertices, the edges are one of three matchings, each as soon as the next."""
-    net, stages = mw.WeightedNetwork.from_networkx(nx.Graph([(0, 1), (2, 3)])), (BEFORE, AFTER)
-    matchings = [np.eye(4)[list(order)] for order in ((1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0))]
-    chances, swaps = np.eye(243)[CONFIGURATIONS.index(tuple("A0BA"))], np.kron(1 - 3 * np.eye(3), np.eye(81))
-    for rules, duration in zip(stages, (0.4, 0.5)):  # Of the 2 × 2 attempts, a quarter give each other one.
-        chances = chances @ linalg.expm(
+    net = mw.WeightedNetwork.from_networkx(nx.Graph([(0, 1, {"weight": 2}), (2, 3, {"weight": 2})]))
+    matchings = [
+        np.eye(4)[list(x)] * (1 + (activity == "strength"))
+        for x in ((1, 0, 3, 2), (2, 3, 0, 1), (3, 2, 1, 0))
+    ]
+    # Of the 2 × 6 attempts in a unit of time, a quarter give each other matching.
+    start, swaps = np.eye(81)[CONFIGURATIONS.index(tuple("A0BA"))], 3 * np.kron(1 - 3 * np.eye(3), np.eye(81))
+
+    def after(chances, rules, duration):
+        return chances @ linalg.expm(
             (linalg.block_diag(*(generator(x, rules) for x in matchings)) + swaps) * duration
         )
-    expected = np.tile([4 - c.count("0") for c in CONFIGURATIONS], 3) @ chances / 4
-    options = {"network": net, "scheduler": "rewiring:2", "activity": activity, "theories": (), "rng": 1}
-    options |= {} if how == "ensemble" else {"engine": how, "reporters": {"one": lambda model: 1}}
-    runs = mw.ensemble(
-        tiny_model(*stages, **options), 40_000 if how == "ensemble" else 1_500, until=0.9, times=[0.9]
-    )
-    assert_mean(runs.final["density"], expected)
+
+    options = {"network": net, "scheduler": "rewiring:6", "activity": activity, "theories": (), "rng": 1}
+    if how == "ensemble":
+        runs = mw.ensemble(tiny_model(BEFORE, AFTER, **options), 10_000, until=0.9, times=[0.9])
+        law = after(after(np.kron([1, 0, 0], start), BEFORE, 0.4), AFTER, 0.5)
+        assert_mean(runs.final["density"], np.tile([1 - c.count("0") / 4 for c in CONFIGURATIONS], 3) @ law)
+    else:
+        samples = restarted(tiny_model(AFTER, AFTER, engine=how, changes=None, dt=0.5, **options), 5_000)
+        law = after(np.tile(start, 3) / 3, AFTER, 0.5).reshape(3, 81).sum(axis=0).clip(0)
+        assert_matches_master_equation(samples, dict(zip(CONFIGURATIONS, law)))
 
 
 @pytest.mark.parametrize("scheduler", ["quenched", "annealed", "rewiring:0.1"])
@@ -371,7 +399,7 @@ def test_the_check_repeats_a_lockdown_and_tells_of_changes_by_hand():
 
 
 def test_threshold_contagion_follows_its_own_mean_field_when_annealed():
-    net = mw.ucm(1_500, theta=0.5, rng=1)
+    net = mw.ucm(1_000, theta=0.5, rng=1)
     model = load_model("threshold")(network=net, scheduler="annealed", dt=0.5, rng=1)
     last = mw.ensemble(model, 25, until=1.5, times=[1.5]).curves.iloc[-1]
     assert_within_error(last["density_A"], last["density_A_se"], last["density_A_hmf"])
