@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from ..base.text import capital, figure, percent
 from ..checks import plots, style
 from ..core import Kind, Run, Sums, forecast, run_of
+from ..drawing import network_view
 from ..simulation import DiffusiveModel
-from . import network_view
 
 _SENTENCES = 4
 _SLIGHT = 0.005  # An error that is not worth a number.

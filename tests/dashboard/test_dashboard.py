@@ -8,8 +8,9 @@ from matplotlib.collections import LineCollection
 import mesa_weighted as mw
 from mesa_weighted import gallery
 from mesa_weighted.core import run_of
-from mesa_weighted.dashboard import frames, layout, network_view
+from mesa_weighted.dashboard import frames
 from mesa_weighted.dashboard.session import UPLOAD_LIMIT, Session
+from mesa_weighted.drawing import layout, network_view
 
 
 def drawn_edges(model):

@@ -1,0 +1,77 @@
+"""`mesa-weighted run`, for one run: its steps, its files and its summary."""
+
+import contextlib
+from pathlib import Path
+
+from ..base.errors import InputError
+from ..base.interrupts import DeferredInterrupt
+from ..base.progress import bar
+from ..base.text import figure
+from ..checks import files, plots, style
+from ..core import run_of
+from ..drawing.animation import Animation
+from ..simulation import DiffusiveModel
+from . import console, run_records
+from .run_table import shown
+
+
+def make(model: DiffusiveModel, steps: int, folder: Path, gif: bool) -> None:
+    """After Ctrl-C, or a step that is refused as when the record is full, all that exists is written."""
+    animation = Animation(run_of(model)) if gif else None
+    stop = _advance(model, steps, animation)
+    with DeferredInterrupt():
+        _write(model, folder, stop)
+        written = run_records.write(run_of(model).process.records(), folder)
+        if animation:
+            with bar() as progress:
+                animation.save(folder / "animation.gif", progress)
+            written.append("animation.gif")
+        _summarize(model, stop)
+        also = f", with {', '.join(written)}" if written else ""
+        console.say(f"The data and the figure are in {folder}{also}.")
+    if stop:
+        raise stop
+
+
+def _advance(model: DiffusiveModel, steps: int, animation: Animation | None) -> BaseException | None:
+    """Return what has cut the run short, if anything."""
+    try:
+        with bar() as progress:
+            while model.running and model.steps < steps:
+                progress(type(model).__name__, model.steps / steps)
+                if animation:
+                    animation.offer()
+                model.step()
+    except (KeyboardInterrupt, InputError) as stop:
+        if model.datacollector.model_vars["t"][-1] != model.t:  # The files must all end at one time.
+            with contextlib.suppress(InputError):
+                run_of(model).settle()
+        return stop
+    return None
+
+
+def _write(model: DiffusiveModel, folder: Path, stop: BaseException | None) -> None:
+    data = model.datacollector.get_model_vars_dataframe()
+    files.write_csv(data, folder / "series.csv")
+    files.write_csv(model.by_degree().reset_index(), folder / "by_degree.csv")
+    files.write_csv(model.by_vertex().reset_index(), folder / "by_vertex.csv")
+    content = {"model": type(model).__name__, "seed": model.seed, "steps": model.steps}
+    content |= {"parameters": run_of(model).arguments() | {"dt": model.dt}, "final": data.iloc[-1].to_dict()}
+    content |= {"error": str(stop)} if isinstance(stop, InputError) else {}
+    files.write_json("run", content, folder / "results.json")
+    (folder / "figure.png").write_bytes(style.png(plots.overview(run_of(model))))
+
+
+def _summarize(model: DiffusiveModel, stop: BaseException | None) -> None:
+    data = model.datacollector.get_model_vars_dataframe()
+    last = data.iloc[-1]
+    ending = "interrupted" if stop else "stopped" if model.running else "ended by itself"
+    console.say(
+        f"{type(model).__name__} on {len(model.network):,} vertices: {ending} at t = {last['t']:,.8g}."
+    )
+    console.table(
+        [
+            {"observable": name, "simulated": figure(last[name]), **predicted}
+            for name, predicted in shown(run_of(model), data, last, brief=True).items()
+        ]
+    )
