@@ -165,12 +165,22 @@ def test_gexf_defaults_and_values_that_change(read):
     assert "'mood', which changes in time" in str(network)
 
 
-def test_a_vertex_table(read):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as files:
+def archive(vertices):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as files:
         files.writestr("edges.csv", "source,target\na,b\n")
-        files.writestr("nodes.csv", "Id;Age;Risk;Zip;Land;Pay\nb;NA;0,5;007;NA;1.513\na;4;2;12;;820\n")
-    network = read(archive.getvalue())
+        files.writestr("nodes.csv", vertices)
+    return content.getvalue()
+
+
+def test_a_point_that_could_separate_thousands_is_noted(read):
+    content = archive("id,pay\na,1.500\nb,820\n")
+    assert "'pay': Read '1.500' as 1.5" in str(read(content))
+    assert read(content, decimal=",").attributes["pay"].tolist() == [1500, 820]
+
+
+def test_a_vertex_table(read):
+    network = read(archive("Id;Age;Risk;Zip;Land;Pay\nb;NA;0,5;007;NA;1.513\na;4;2;12;;820\n"))
     assert nodes(network) == typed(
         {
             "b": {"Risk": 0.5, "Zip": "007", "Land": "NA", "Pay": "1.513"},

@@ -43,6 +43,8 @@ def inferred(name: str, texts: Sequence[str], delimiter: str, options: Options) 
         if all(map(_WHOLE.fullmatch, present)):
             return list(map(as_number, texts))
         own = replace(options, notes=[])
+        if delimiter == "," and not any("," in text for text in present):
+            delimiter = "\t"  # A sheet's text comes with commas too, so 1.500 beside 820 needs its note.
         try:
             numbers = parse_numbers(lambda: [texts], delimiter, own, str).tolist()
         except InputError:
