@@ -93,8 +93,9 @@ def quasi_stationary(
     name, values = (None, [None]) if vary is None else next((key, list(x)) for key, x in vary.items())
     if not values:
         raise InputError(f"vary has no values for {name}.")
-    given, rows, distributions = run_of(model), [], []
-    theories = [*given.forecast.built_in, *given.forecast.users]
+    given, rows, distributions = run_of(model).as_built(), [], []
+    system, known = replace(given.process.system, budget=_THEORY_BUDGET), given.forecast
+    theories = [x for x in (*known.built_in, *known.users) if x in known.chosen or x.suits(system)]
     for done, value in enumerate(values):
         if progress:
             progress("Quasi-stationary sampling", done / len(values))

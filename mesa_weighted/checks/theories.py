@@ -19,7 +19,9 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
     solved = False
     for theory in {theory.name: theory for theory in (*unasked, *forecast.chosen)}.values():
         asked = theory in forecast.chosen
-        if theory is forecast.baseline or (solved and theory.exact and not asked):
+        if theory is forecast.baseline or not (
+            asked or (theory.suits(system) and not (solved and theory.exact))
+        ):
             continue
         if theory.cost(system, t) > experiment.budget:
             findings.notes += [over_budget(theory)] * asked

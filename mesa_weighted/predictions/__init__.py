@@ -17,6 +17,7 @@ _THEORIES = (
     reactions.HMF(),
     reactions.QMF(),
     reactions.Pair(),
+    reactions.Group(),
 )
 
 

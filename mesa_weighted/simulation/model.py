@@ -40,8 +40,8 @@ class DiffusiveModel(Capturing, Model):
         dt: Model time in one step.
         rng: Seed. It fixes the network and the dynamics, in separate streams; `seed` holds it.
         theories: The predictions that get columns, as names or `Theory` objects. A walk has "hmf",
-            "refined", "cavity", "sampled" and "exact", and a reaction model "hmf", "qmf" and "pair".
-            With `()` none is computed.
+            "refined", "cavity", "sampled" and "exact", and a reaction model "hmf", "qmf", "pair" and
+            "group". With `()` none is computed.
         agent_class: Your own subclass of `Walker` or `Particle`.
         reporters: More columns: each name with a function of the model, or the name of an attribute.
         agent_reporters: As in Mesa's `DataCollector`.
@@ -105,7 +105,8 @@ class DiffusiveModel(Capturing, Model):
         if wanted is not None and self.scheduler != as_scheduler(wanted):
             self.scheduler = wanted
         run.driver.prepare()
-        run.process.edited, self._mw_started = False, True
+        run.process.begin()
+        self._mw_started = True
         if not hasattr(self, "datacollector"):
             self.datacollector = Collector(run, *self._mw_collecting)
         run.settle()
@@ -155,8 +156,12 @@ class DiffusiveModel(Capturing, Model):
         ended = process.ended
         process.schedule.use(as_scheduler(value), self._mw_agents.require_python)
         process.rescheduled()
-        if process.ended != ended:
-            self.running = ended
+        self._mw_follow_end(ended)
+
+    def _mw_follow_end(self, before: bool) -> None:
+        """A change can end a run, or revive it."""
+        if self._mw_run.process.ended != before:
+            self.running = before
 
     # Agents and grid: the compiled engine builds them when they are first asked for.
 

@@ -21,6 +21,7 @@ from ..base.errors import Unsolved
 from ..networks import WeightedNetwork, propagator
 from ..rules import Rules
 from . import thresholds
+from .kinds import kinds
 from .mean_field import MeanField
 from .pair_field import Edges, Table, states_in_use
 
@@ -33,12 +34,12 @@ _WIDENINGS = 24  # Doublings or halvings of HMF's threshold, between which the s
 
 
 def threshold(network: WeightedNetwork, rules: Rules, position: int | None, activity: str) -> float:
-    field = MeanField(propagator(network), rules, activity)
+    field = MeanField(kinds(propagator(network), [rules]).sites, rules, activity)
     position, _, background = thresholds.spreading_rule(rules, position)
     guess = thresholds.threshold(field, position)
     if guess == 0:  # Nothing removes the spreader.
         return 0.0
-    states = states_in_use(rules.with_rate(position, 1.0))
+    states = states_in_use(rules)
     memory.require(
         64 * network.core.links * len(states) ** 2, "The pair approximation's threshold", "Use hmf.threshold."
     )
@@ -46,7 +47,7 @@ def threshold(network: WeightedNetwork, rules: Rules, position: int | None, acti
     generations = _Generations(edges, len(network), int(states.searchsorted(background)))
 
     def excess(rate: float) -> float:
-        return generations.radius(Table.of(rules.with_rate(position, rate), states)) - 1
+        return generations.radius(Table.of(rules.with_rate(position, rate), states, len(network))) - 1
 
     near = guess if guess < math.inf else 1 / (edges.picks.max() or 1)
     spreads = excess(near) > 0
@@ -61,7 +62,12 @@ class _Generations:
     """Forces are [edge, side, flow]: the rate of a flow at that end which this edge drives."""
 
     def __init__(self, edges: Edges, size: int, background: int) -> None:
-        self._picks, self._background, count = edges.picks.T, background, edges.ends.size
+        self._picks, self._ends, self._background, count = (
+            edges.picks.T,
+            edges.ends.T,
+            background,
+            edges.ends.size,
+        )
         self._at = sparse.csr_array(
             (np.ones(count), edges.ends.T.ravel(), np.arange(count + 1)), (count, size)
         )
@@ -75,12 +81,13 @@ class _Generations:
     def radius(self, table: Table) -> float:
         olds = table.flows[: len(table.drives), 0]
         seeding = olds == self._background
+        picks = table.scaled(self._picks, self._ends, self._ends[:, ::-1])  # [edge, channel, side]
         # [edge, side, flow, the other end's state]
-        pulls = np.einsum("esr,fro->esfo", np.stack([self._picks, self._picks[:, ::-1]], 1), table.drives)
+        pulls = np.einsum("ecsr,fcro->esfo", np.stack([picks, picks[:, :, ::-1]], 2), table.drives)
         if self._own is None:
             self._own = pulls[..., self._background] * ~seeding[None, None]
         for _ in range(_ROUNDS):
-            stays = self._stays(table, seeding, self._from_others(self._own).clip(0))
+            stays = self._stays(table, picks, seeding, self._from_others(self._own).clip(0))
             quiet = np.stack([stays[:, :, self._background], stays[:, :, :, self._background]], 1)
             exerted = np.einsum("esfo,esio->esfi", pulls[:, :, seeding], quiet)
             radius, forces = self._leading_pair(exerted.reshape(len(stays), stays.shape[1], -1))
@@ -95,22 +102,24 @@ class _Generations:
                 return radius
         raise _unsolved()
 
-    def _stays(self, table: Table, seeding: np.ndarray, others: np.ndarray) -> np.ndarray:
+    def _stays(
+        self, table: Table, every_pick: np.ndarray, seeding: np.ndarray, others: np.ndarray
+    ) -> np.ndarray:
         """[edge, side and flow that disturbed it, a, b]: the mean time in (a, b) until it is quiet again."""
-        count, quiet = table.drives.shape[2], self._background
+        count, quiet = table.drives.shape[3], self._background
         joint, every = np.arange(count**2).reshape(count, count), np.arange(count**2)
         sides = joint, joint.T
         entries = [side[new, quiet] for side in sides for new in table.flows[: len(seeding)][seeding, 1]]
-        found, rates = [], np.append(table.alone, table.rates * self._picks.mean())
+        found, rates = [], np.append(table.alone.max(axis=1), table.rates * self._picks.mean())
         for start in range(0, len(others), _CHUNK):
-            picks, driven = self._picks[start : start + _CHUNK], others[start : start + _CHUNK]
+            picks, driven, ends = (part[start : start + _CHUNK] for part in (every_pick, others, self._ends))
             moves = np.zeros((len(picks), count**2, count**2))  # [edge, to, from]
             for end, side in enumerate(sides):
                 for flow, (old, new) in enumerate(table.flows):
                     outside = driven[:, end, flow, None] if flow < len(seeding) else 0
-                    moves[:, side[new], side[old]] += table.alone[flow] + outside
-                for (a, b, c, d), rate in zip(table.rules, table.rates):
-                    moves[:, side[c, d], side[a, b]] += rate * picks[:, end]
+                    moves[:, side[new], side[old]] += table.alone[flow, ends[:, end], None] + outside
+                for (a, b, c, d, channel), rate in zip(table.rules, table.rates):
+                    moves[:, side[c, d], side[a, b]] += rate * picks[:, channel, end]
             moves[:, every, every] = -moves.sum(axis=1) * (1 + 1e-15) - _HAIR * rates[rates > 0].min()
             moves[:, joint[quiet, quiet]] = -np.eye(count**2)[joint[quiet, quiet]]
             found.append(np.linalg.solve(-moves, np.eye(count**2)[None, :, entries]).clip(0))
