@@ -1,6 +1,5 @@
 """`mesa-weighted run --record` and `--gif`."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +21,7 @@ import mesa_weighted as mw
 
 class Own(mw.RandomWalk):
     def __init__(self, record=False, **kwargs):
+        assert record is True
         super().__init__(n=40, dt=2, **kwargs)
 """
 LABELS = [(0, 1), 1, "1", "=a\x01"]
@@ -43,7 +43,6 @@ def own(cli, monkeypatch):
 def test_records_are_written(own, flags):
     status, printed = own(*flags)
     assert status == 0 and "tree.graphml" in printed
-    assert json.loads(Path("out/results.json").read_text())["parameters"]["record"] is True
     assert Path("out/history.csv").read_text() == "t,rule,actor,partner\n0.5,I -> R,'=a,\n"
     arcs, tree = pd.read_csv("out/tree.csv"), nx.read_graphml("out/tree.graphml")
     assert list(arcs) == ["source", "target", "t", "rule"] and arcs["t"].tolist() == [1, 2.5, 3.5, 4.5]
@@ -69,6 +68,14 @@ def test_a_run_that_is_cut_short_keeps_what_there_is(own, monkeypatch, stop, sta
     assert found == status and str(stop) in printed
     assert pd.read_csv("out/series.csv")["t"].tolist() == [0, 2, 4, 5]
     assert Path("out/tree.graphml").exists() and Image.open("out/animation.gif").n_frames == 4
+
+
+def test_a_full_record_is_written_up_to_its_last_event(cli):
+    status, printed = cli("run", "sir", "--set", "n=300", "--record", "--set", "record=30", "--out", "out")
+    assert status == 2 and "The record is full" in printed
+    history, series = pd.read_csv("out/history.csv"), pd.read_csv("out/series.csv")
+    assert len(history) >= 30 and history["t"].iloc[-1] <= series["t"].iloc[-1]
+    assert (history["rule"] == "I -> R").sum() == round(300 * series["density_R"].iloc[-1])
 
 
 @pytest.mark.parametrize("flag", [["--record"], ["--gif"], ["--set", "record=True"]])

@@ -54,7 +54,9 @@ def run(
     from . import run_ensemble, run_quasi_stationary, run_single
 
     model_class = load_model(model)
-    arguments = o.parse_settings(settings, scheduler=scheduler, network=file, record=record or None)
+    arguments = o.parse_settings(settings, scheduler=scheduler, network=file)
+    if record and not arguments.get("record"):  # --set may give the size of the record.
+        arguments["record"] = True
     if (gif or arguments.get("record")) and (runs or quasi_stationary):
         raise InputError(
             f"{'--gif' if gif else '--record (record=True)'} follows a single run, and "
