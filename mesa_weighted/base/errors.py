@@ -17,6 +17,10 @@ class Unsolved(InputError):
     """A prediction cannot be worked out that far."""
 
 
+class Disconnected(InputError):
+    """A walker cannot reach every vertex, and has to."""
+
+
 class AccuracyWarning(UserWarning):
     """A result was computed, but is less accurate than its function normally promises."""
 

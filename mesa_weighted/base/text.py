@@ -15,6 +15,8 @@ def figure(value: float, digits: int = 4) -> str:
 
 def measured(value: float, error: float) -> str:
     """A value and its standard error, both to the second digit of the error."""
+    if math.isinf(value):
+        return figure(value)
     if not (1e-9 < error < 1e9 and abs(value) < 1e12):
         return f"{figure(value)} ± {figure(error, 2)}"
     decimals = max(1 - math.floor(math.log10(error)), 0)

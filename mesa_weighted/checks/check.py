@@ -11,6 +11,7 @@ from ..core.repeats import EDITED
 from ..networks import as_network
 from ..schedulers import Scheduler, as_scheduler
 from ..simulation import DiffusiveModel, standard_models
+from .durations import check_durations
 from .experiment import Experiment
 from .passages import check_passages
 from .report import Report
@@ -96,6 +97,7 @@ def _carry_out(name: str, experiment: Experiment, until: float | None, edited: b
         findings.notes += run.forecast.baseline.caveats(system, experiment.tolerance)
     experiment.progress(0)
     check_passages(experiment, findings)
+    check_durations(experiment, findings)
     check_time_series(experiment, findings, until)
     experiment.progress(1)
     if experiment.switched:

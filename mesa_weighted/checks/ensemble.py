@@ -85,7 +85,7 @@ class Ensemble:
         possible = [
             one for one in self._run.observables.values() if one.name in self.final and not one.remainder
         ]
-        known = [one for one in possible if self.final[one.name].notna().all()]
+        known = [one for one in possible if np.isfinite(self.final[one.name]).all()]
         outcome = max(
             known,
             key=lambda one: (self.final[one.name].nunique() > 1, one in shown, self.final[one.name].std()),
@@ -190,7 +190,8 @@ def gather(
             if not (keep and parts):
                 raise
             batch = Batch.joined(parts)
-    return Ensemble(run, batch, plan.times, seed, threads)
+    placed = [starts for number, starts in repeats.placed.items() if number < len(batch.t)]
+    return Ensemble(run.assuming(placed), batch, plan.times, seed, threads)
 
 
 def _plan(run: Run, repeats: Repeats, count: int, until: float | None, times: Any) -> Plan:
@@ -226,10 +227,11 @@ def _require_end(batch: Batch, plan: Plan) -> None:
 
 
 def _statistics(samples: np.ndarray, threads: int) -> dict[str, np.ndarray]:
-    """Of [run, time], by the endings of their columns. One NaN makes them all NaN."""
+    """Of [run, time], by the endings of their columns. One NaN makes all NaN, but for an infinite mean."""
     count, result = len(samples), np.empty((2 + len(_QUANTILES), samples.shape[1]))
     places = np.array(_QUANTILES) / 100 * (count - 1)
 
+    @np.errstate(invalid="ignore")
     def fill(first: int, end: int) -> int:
         for start in range(first, end, _AT_ONCE):
             times = slice(start, min(start + _AT_ONCE, end))
@@ -247,4 +249,6 @@ def _statistics(samples: np.ndarray, threads: int) -> dict[str, np.ndarray]:
         return 0
 
     cores.share_out(fill, samples.shape[1], threads)
+    for time in np.flatnonzero(np.isnan(result[0])):
+        result[0, time] = math.inf if (samples[:, time] == math.inf).any() else math.nan
     return dict(zip(["", "_se", *(f"_q{q:02}" for q in _QUANTILES)], result))

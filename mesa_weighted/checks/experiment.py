@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from ..base.seeds import Stream, child_seed
 from ..core import Batch, Plan, Run, System
@@ -25,6 +27,7 @@ class Experiment:
     last_spent: float = 0.0  # By the last call of `repeat`.
     switched: bool = False  # Whether a run has changed its scheduler.
     _started: int = 0
+    _placed: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def left(self) -> float:
@@ -59,7 +62,16 @@ class Experiment:
             self.scheduler, child_seed(self.seed, Stream.REPLICATES, self._started), **overrides
         )
         self.spent += run.spent
+        if run.process.placed is not None:
+            self._placed[self._started] = run.process.placed
         return run
+
+    def take_real_starts(self, runs: int) -> None:
+        """Where the model's code chooses the starts, have the theories describe those of the last `runs`."""
+        placed = [starts for number, starts in self._placed.items() if number > self._started - runs]
+        self.run = self.run.assuming(placed)
+        if placed:
+            del self.system
 
     def advance(self, run: Run, t: float, until_spent: float = math.inf) -> bool:
         """Step a run to time t. Return False if the budget, or `until_spent`, runs out first."""

@@ -35,6 +35,7 @@ def draw(results: Results, models: list[str], window: bool = False) -> Figure:
         _in_time(left, _tables(results.findings[model], "curves", name), observable, prefix)
         if observable.kind is Kind.COVERAGE:
             observable = next(one for one in observables.values() if one.kind is Kind.ARRIVAL)
+        observable = observables.get(observable.companion, observable)
         if tables := _tables(results.findings[model], "by_degree", observable.name):
             _by_degree(right, tables, observable, prefix)
         else:
@@ -98,7 +99,7 @@ def _in_time(axes: Axes, tables: Tables, observable: Observable, prefix: str) ->
 
 def _by_degree(axes: Axes, tables: Tables, observable: Observable, prefix: str) -> None:
     for rows, look in _looks(tables):
-        rows = rows[rows["degree"] > 0]
+        rows = rows[rows["degree"] > 0].replace(np.inf, np.nan)
         if rows["simulated"].notna().any():
             axes.errorbar(rows["degree"], rows["simulated"], np.nan_to_num(rows["standard_error"]), **look)
         if rows["lower_bound"].notna().any():
@@ -109,8 +110,8 @@ def _by_degree(axes: Axes, tables: Tables, observable: Observable, prefix: str) 
     _theories(axes, tables, "degree", "HMF")
     style.degree_axis(axes)
     label = style.literal(observable.label)
-    if observable.kind is Kind.ARRIVAL:
-        axes.set_yscale("log")
+    if observable.kind in (Kind.ARRIVAL, Kind.DURATION):
+        axes.set_yscale("log" if observable.kind is Kind.ARRIVAL else "linear")
         style.finish(axes, f"{prefix}{capital(label)} by degree", "degree k", observable.unit)
     else:
         axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)

@@ -66,6 +66,7 @@ class Walks:
 
         A class's sum scatters more than that of its vertices' ratios, so the error is on the safe side.
         """
+        predicted = np.where(self.by_vertex.targets > 0, predicted, 1)  # Where all start, there is no time.
         ratios, times = (np.bincount(classes.of, self.by_vertex.times / x) for x in (predicted, 1))
         return self.mean_ratio(np.divide(times, ratios, classes.mean(predicted), where=ratios > 0))
 
@@ -85,7 +86,10 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
     name, classes, system = arrival.name, run.process.classes, experiment.system
     half, tau = _half_time(experiment, coverage), forecast.by_degree(baseline, system, 0)[name]
     times = experiment.run.on_grid([0, half, *_TIMES])
-    walks = measure(experiment, times, tau)
+    walks = measure(experiment, times, np.nan_to_num(tau, nan=1))  # A lone start has no time.
+    experiment.take_real_starts(len(walks.coverage))
+    system = experiment.system
+    tau, plain = (view(baseline, system, 0)[name] for view in (forecast.by_degree, forecast.by_vertex))
     further = list(theories.admitted(experiment, findings, half))
     _coverage(experiment, findings, coverage, walks, times, half, further)
 
@@ -97,7 +101,7 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
             for how, estimate, value in pairs
         ]
 
-    source, by_vertex = experiment.source(name, [half]), {Source.of(baseline): tau[classes.of]}
+    source, by_vertex = experiment.source(name, [half]), {Source.of(baseline): plain}
     rows = against(source, experiment.predicted(half)[name], by_vertex.get(source))
     if walks.reached < 1:
         unreached = np.count_nonzero(walks.by_vertex.found < walks.by_vertex.targets)
@@ -108,25 +112,26 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
         rows = [row.doubted(Doubt.TOO_SHORT, reason) for row in rows]
     findings.rows += rows
     _by_degree(experiment, findings, walks, tau)
-    findings.by_vertex.append(_by_vertex(experiment, name, walks.by_vertex, tau[classes.of]))
+    findings.by_vertex.append(_by_vertex(experiment, name, walks.by_vertex, plain))
     for theory in further:
         each = forecast.by_vertex(theory, system, half).get(name)
         findings.further += against(Source.of(theory), forecast.overall(theory, system, half).get(name), each)
         if each is not None:
-            findings.by_degree[-1][theory.name] = classes.mean(each)
+            findings.by_degree[-1][theory.name] = forecast.by_degree(theory, system, half)[name]
             findings.by_vertex[-1][theory.name] = by_vertex[Source.of(theory)] = each
     if system.frozen and run.is_plain:
         if walks.reached < 1:
             _judge_by_exact(findings, by_vertex)
         simulated = findings.by_vertex[-1]["simulated"].to_numpy()
-        findings.diagnosis = diagnose(run.network, tau[classes.of], simulated, experiment.budget)
+        if not system.features:  # The causes are those of the walk from uniform starts.
+            findings.diagnosis = diagnose(run.network, plain, simulated, experiment.budget)
     experiment.spent = 0  # Reporters have a budget of their own.
 
 
 def _judge_by_exact(findings: Findings, times: dict[Source, np.ndarray]) -> None:
     """`times` are each theory's by vertex, the baseline's first."""
     for exact in [theory for theory in times if theory.exact][:1]:
-        findings.errors = {x: float(np.mean(times[exact] / times[x]) - 1) for x in times if not x.exact}
+        findings.errors = {x: float(np.nanmean(times[exact] / times[x]) - 1) for x in times if not x.exact}
         findings.notes.append(
             f"By the {exact.label} solution, a vertex's quenched first-passage time is on average "
             f"{percent(next(iter(findings.errors.values())))} off HMF."
@@ -135,7 +140,9 @@ def _judge_by_exact(findings: Findings, times: dict[Source, np.ndarray]) -> None
 
 def measure(experiment: Experiment, times: np.ndarray, tau: np.ndarray) -> Walks:
     """Run as many walkers as the budget allows and the precision needs. `tau` is HMF's time by class."""
-    plain, vertices = experiment.run.is_plain, len(experiment.run.network)
+    # Code that places the walkers may depend on their number, and may place them all at once.
+    plain = experiment.run.is_plain and experiment.run.process.placed is None
+    vertices = len(experiment.run.network)
     probe = experiment.start(**({"walkers": 1} if plain else {}))
     independent, own_size = plain and _arrivals(probe).independent, len(_arrivals(experiment.run).found)
     cover = _COVER * tau.max() * math.log(vertices) * (AGENT_COST if probe.driver.engine == "agents" else 1)
@@ -169,18 +176,18 @@ def _batch(
     experiment: Experiment, times: np.ndarray, walkers: int, independent: bool, until_spent: float
 ) -> Walks:
     run = experiment.start(walkers=walkers)
-    arrivals = _arrivals(run)
-    arrivals.retire = independent
-    found, size = arrivals.found, len(run.network)
+    _arrivals(run).retire, size = independent, len(run.network)
     coverage = np.full((walkers, len(times)), np.nan)
     for position, t in enumerate(times):
         on_time = experiment.advance(run, int(t), until_spent)
+        found = _arrivals(run).found  # A first step of the user's may have placed the walkers anew.
         if found.min() == size:
             coverage[:, position:] = 1.0
         if found.min() == size or not on_time:
             break
         coverage[:, position] = found / size
         experiment.progress(experiment.spent / experiment.budget)
+    arrivals = _arrivals(run)
     by_unit, by_vertex = arrivals.by_walker(run.process.t), arrivals.by_vertex(run.process.t)[0]
     run.release()
     if independent:

@@ -85,11 +85,11 @@ def outcomes(axes: Axes, run: Run, observable: Observable, values: pd.Series, la
 def by_degree(axes: Axes, run: Run) -> None:
     degrees, local = run.process.classes.degrees, [one for one in run.process.observables if one.local]
     table, k = {name: values[degrees > 0] for name, values in run.by_degree().items()}, degrees[degrees > 0]
-    shown = [one for one in local if one.plotted or one.kind is Kind.ARRIVAL][:_CURVES]
+    shown = [one for one in local if one.plotted or one.kind is not Kind.COURSE][:_CURVES]
     for position, one in enumerate(shown):
         look = {"color": style.colour(position), "markersize": 4}
         axes.plot(k, table[one.name], style.marker(position), label=_legend(one, shown), **look)
-        if one.kind is Kind.ARRIVAL:
+        if one.kind in (Kind.ARRIVAL, Kind.DURATION):
             lower = table[f"{one.name}_lower"]
             bounds = np.where(np.isnan(table[one.name]) & (lower > 0), lower, np.nan)
             axes.plot(k, bounds, "^", fillstyle="none", label="lower bound", **look)
@@ -101,6 +101,10 @@ def by_degree(axes: Axes, run: Run) -> None:
         axes.set_ylim(min(low, high / 11), high)  # Wide enough for a power of ten to be labelled.
         axes.tick_params(axis="y", which="minor", labelleft=False)
         _finish(axes, f"{capital(shown[0].label)} by degree", "degree k", shown[0].unit)
+    elif shown[0].kind is not Kind.COURSE:
+        axes.set_ylim(bottom=0)
+        infinite = " (infinite from some)" * bool(np.isinf(table[shown[0].name]).any())
+        _finish(axes, f"{capital(shown[0].label)} by degree{infinite}", "degree k", shown[0].unit)
     else:
         axes.set_ylim(-0.04, 1.04)
         _finish(axes, f"{capital(shown[0].quantity)} by degree, now", "degree k", "share of the class")
@@ -119,7 +123,14 @@ def _predictions(
             i: table[name] for i, one in enumerate(shown) if (name := f"{one.name}_{theory.name}") in table
         }
         for position, column in columns.items():
-            axes.plot(x, column, color=style.INK if len(shown) == 1 else style.colour(position), **look)
+            known, colour = (
+                np.isfinite(np.asarray(column, float)),
+                style.INK if len(shown) == 1 else style.colour(position),
+            )
+            lone = (
+                known & ~np.append(False, known[:-1]) & ~np.append(known[1:], False)
+            )  # No line shows these.
+            axes.plot(x, column, color=colour, marker="_", markersize=14, markevery=lone.tolist(), **look)
         if columns:
             label = (
                 "predicted" if amended and theory is run.forecast.baseline else style.literal(theory.label)

@@ -27,6 +27,8 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, samples: Any) -> "Estimate":
         values = np.asarray(samples, dtype=float)
+        if np.isinf(values).any():
+            return cls(float(values[np.isinf(values)].mean()), math.nan, len(values))
         error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
         if len(values) > 1 and np.ptp(values) == 0:
             error = 0.0  # Not the rounding error of the mean.
@@ -88,6 +90,7 @@ class Measure(Enum):
     LATE = auto()  # Its mean over the second half of the time.
     MEAN = auto()  # An arrival time's mean over the vertices,
     RATIO = auto()  # and the mean of its ratio to the prediction.
+    OVERLAP = auto()  # The share of a distribution that is where it is predicted.
     SHARE = auto()  # A share of the runs.
 
 
@@ -124,9 +127,8 @@ class Row:
 
     @property
     def observable(self) -> str:
-        return self.subject.name + {Measure.TRANSIENT: "_transient", Measure.RATIO: "_ratio"}.get(
-            self.measure, ""
-        )
+        endings = {Measure.TRANSIENT: "_transient", Measure.RATIO: "_ratio", Measure.OVERLAP: "_overlap"}
+        return self.subject.name + endings.get(self.measure, "")
 
     def doubted(self, doubt: Doubt, reason: str, *verdicts: str) -> "Row":
         """Add a doubt, and withdraw the verdict if it is one of `verdicts`."""

@@ -15,6 +15,7 @@ def observable(row: Row, joint: str = ", ") -> str:
         Measure.MEAN: f"{label}, mean" if joint == ", " else label,
         Measure.SHARE: label if joint == ", " else f"the {label}",
         Measure.RATIO: f"{label} ÷ predicted",
+        Measure.OVERLAP: f"{label}, overlap",
         Measure.LATE: f"{label}{joint}t = {figure(row.t / 2, 3)}–{t}",
     }.get(row.measure, f"{label}{joint}t = {t}")
 
@@ -115,13 +116,24 @@ def _gap(row: Row) -> float:
 def _worst(rows: list[Row]) -> str:
     # What needs no prediction near 0, and is not a mere remainder, tells the most.
     row = max(
-        rows, key=lambda x: (x.measure is Measure.RATIO, not x.rest, math.isfinite(_gap(x)), abs(_gap(x)))
+        rows,
+        key=lambda x: (
+            x.simulated == math.inf,
+            x.measure is Measure.RATIO,
+            not x.rest,
+            math.isfinite(_gap(x)),
+            abs(_gap(x)),
+        ),
     )
     gap, what = _gap(row), "in the runs that take off, " * row.taken_off + f"{observable(row, ' at ')} is"
     if row.rest:
         gap, what = _gap(row.rest), what.replace(row.subject.label, f"1 − {row.subject.label}")
     if row.measure is Measure.RATIO:
         what = f"{row.subject.label.replace(' ', '-')} times are on average"
+    if row.measure is Measure.OVERLAP:
+        return f"the {row.subject.label} differs from the prediction for {percent(-gap, '')} of the whole"
+    if math.inf in (row.simulated, row.predicted):
+        return f"{what} {'infinite' if row.simulated == math.inf else 'finite'}, and not predicted to be"
     if not math.isfinite(gap):
         return f"{what} {figure(row.simulated)} where almost none is predicted"
     bound = "at least " * math.isnan(row.simulated)

@@ -41,16 +41,17 @@ def check(
     """
     from ..checks import Report, files
     from ..checks.check import examine
+    from ..core.spec import build
 
     folder = None if out is None else files.output_folder(out)
     flags = {"network": file, "n": n, "gamma": gamma, "k_min": k_min, "theta": theta, "lam": lam}
     arguments = {"rng": seed} | o.parse_settings(settings, **flags)
     path = arguments.get("network")
-    if network := reading.network(path, connected=True):
+    if network := reading.network(path, lambda whole: _is_cut(model, arguments | {"network": whole})):
         arguments["network"], file = network, Path(str(path))
     elif model is None:
         arguments = {"n": 3_000, "theta": 1.0} | arguments
-    models = _models(model, arguments)
+    models = [build(kind, own) for kind, own in _kinds(model, arguments)]
     network = models[0].network
     shape = [
         f"{key} = {arguments[key]:g}" for key in ("gamma", "k_min", "theta") if arguments.get(key) is not None
@@ -75,21 +76,27 @@ def check(
     )
 
 
-def _models(name: str | None, arguments: dict[str, Any]) -> list[Any]:
+def _kinds(name: str | None, arguments: dict[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
     """The model that was named; or the walk and the contact process, each with the settings it knows."""
     from ..core.arguments import parameters
-    from ..core.spec import build
     from ..gallery import load_model
     from ..simulation import standard_models
 
     if name is not None:
-        return [build(load_model(name), arguments)]
-    models: list[Any] = []
+        return [(load_model(name), arguments)]
     known = {key for kind in standard_models for key in parameters(kind)}
-    for kind in standard_models:
-        own = {key: x for key, x in arguments.items() if key in parameters(kind) or key not in known}
-        models.append(build(kind, own))
-    return models
+    return [
+        (kind, {key: x for key, x in arguments.items() if key in parameters(kind) or key not in known})
+        for kind in standard_models
+    ]
+
+
+def _is_cut(name: str | None, arguments: dict[str, Any]) -> bool:
+    """A check takes the largest component, unless a walk has options that give the other parts a meaning."""
+    from ..simulation import needs_connected, process_type
+
+    kinds = _kinds(name, arguments)
+    return all(needs_connected(kind, own) for kind, own in kinds if process_type(kind).needs_connected)
 
 
 def _show(sections: list[dict[str, Any]]) -> None:

@@ -53,8 +53,8 @@ class Reading:
         ),
     ] = None
 
-    def network(self, file: Any, connected: bool = False) -> Any:
-        """The network in a file, or its largest component. Without a file there is none."""
+    def network(self, file: Any, cut: Callable[[Any], bool] = lambda network: False) -> Any:
+        """The network in a file, or its largest component if `cut` says so. Without a file there is none."""
         from ..base.errors import InputError
         from ..networks import read_network
         from ..networks.sources import connected_part, typed_options
@@ -66,7 +66,7 @@ class Reading:
                 )
             return None
         network = read_network(file, **typed_options(**self.stated))
-        return connected_part(network) if connected else network
+        return connected_part(network) if cut(network) else network
 
     @property
     def stated(self) -> dict[str, Any]:

@@ -51,11 +51,13 @@ def run(
     from ..core import run_of
     from ..core.spec import build
     from ..gallery import load_model
-    from ..simulation import RandomWalk, process_type
+    from ..simulation import RandomWalk, needs_connected
 
     model_class = load_model(model)
     arguments = o.parse_settings(settings, scheduler=scheduler, network=file)
-    if network := reading.network(arguments.get("network"), process_type(model_class).needs_connected):
+    if network := reading.network(
+        arguments.get("network"), lambda whole: needs_connected(model_class, arguments | {"network": whole})
+    ):
         arguments["network"] = network
         console.notes(network.notes)
     simulation = build(model_class, {"rng": seed} | arguments)
@@ -73,7 +75,8 @@ def run(
         return
     steps = _STEPS if steps is None else steps
     if model_class is RandomWalk and "dt" not in arguments:
-        hops = min(10 * simulation.predict(0)["first_passage"], 1e4 * len(simulation.network)) / max(steps, 1)
+        span = simulation.predict(0).get("first_passage", system.pace.settling)
+        hops = min(10 * span, 1e4 * len(simulation.network)) / max(steps, 1)
         simulation.dt = max(int(float(f"{hops:.1g}")), 1)  # A round number that covers most of the network.
 
     stopped = False

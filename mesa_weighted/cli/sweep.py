@@ -78,15 +78,19 @@ def sweep(
 def _with_networks(chosen: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, str]]:
     """The grid with its files read, and the file behind each network's label in the table."""
     from ..gallery import load_model
-    from ..simulation import process_type
+    from ..simulation import needs_connected
     from ..sweeps.plan import network_label
 
     reading = o.Reading(**{name: chosen[name] for name in vars(o.Reading()) if name in chosen})
-    connected, files = (
-        process_type(load_model(chosen["model"])).needs_connected,
-        chosen["grid"].get("network", [None]),
-    )
-    networks = [reading.network(file, connected) for file in files]
+    kind, files = load_model(chosen["model"]), chosen["grid"].get("network", [None])
+    first = {name: values[0] for name, values in chosen["grid"].items() if len(values)}
+    settings = [first | {name: x} for name, values in chosen["grid"].items() for x in values]
+
+    def cut(whole: Any) -> bool:
+        """Only if no setting can do with the whole: a cut would change its answer."""
+        return all(needs_connected(kind, one | {"network": whole}) for one in settings)
+
+    networks = [reading.network(file, cut) for file in files]
     if None in networks:
         return chosen["grid"], {}
     for file, network in zip(files, networks):

@@ -8,6 +8,14 @@ class Kind(Enum):
     COURSE = auto()  # A value that moves in time, such as a density.
     ARRIVAL = auto()  # The mean time until a vertex is reached. The process then has `arrivals`.
     COVERAGE = auto()  # The share of those arrivals that have happened.
+    DURATION = (
+        auto()
+    )  # The mean time until a walker ends. It has `_lower`, and locally the number of `starts`.
+    ENDED = auto()  # The share of the walkers that have ended so.
+    RUNNING_MEAN = auto()  # A mean over all the time so far, whose prediction is its limit.
+    DISTRIBUTION = (
+        auto()
+    )  # Shares of a whole on the vertices, at the end or in the long run. It has no total.
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,7 @@ class Observable:
     remainder: str = ""  # A total that, while it stays at 1, makes this one what the others leave.
     active: bool = True  # Whether a run that ends without any of it has died out.
     repeats: str = ""  # Another observable that always has the same value.
+    companion: str = ""  # The observable that is drawn by degree beside its course, if not itself.
 
     def is_negligible(self, value: float) -> bool:
         """Whether a value is too near 0 for a relative error: under one floor, or under ten and 1 %."""

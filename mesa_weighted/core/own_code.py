@@ -56,6 +56,8 @@ def reads(function: Any, outer: bool = True) -> set[str]:
             for step in _instructions(thing.__code__, outer):
                 if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST") and isinstance(step.argval, str):
                     names.add(step.argval)  # A constant may be for getattr.
+                elif step.opname == "STORE_ATTR" and step.argval == "pos":
+                    names.add("move_agent")  # That is what the assignment calls.
                 elif step.opname == "LOAD_GLOBAL":
                     helper = thing.__globals__.get(step.argval)
                     waiting += [helper] * (getattr(helper, "__module__", None) == thing.__module__)

@@ -71,7 +71,7 @@ class Process(ABC):
     A subclass must set `observables` and `system`, and supply the abstract methods. It may override the rest.
     """
 
-    needs_connected: ClassVar[bool] = False
+    needs_connected: ClassVar[bool] = False  # Whether it may refuse a network by raising `Disconnected`.
     time_axis: ClassVar[str] = "time t"
     observables: tuple[Observable, ...]
     system: System  # What theories are asked about.
@@ -133,6 +133,15 @@ class Process(ABC):
     def final(self) -> bool:
         """Whether no observable can change any more."""
         return False
+
+    @property
+    def placed(self) -> np.ndarray | None:
+        """[walker]: the starts, if the user's code has chosen them, so that their law is not known."""
+        return None
+
+    def assume(self, placed: np.ndarray) -> None:
+        """Have theories start from these vertices. A process that has `placed` must supply it."""
+        raise NotImplementedError
 
     def records(self) -> dict[str, Any]:
         """By name, the tables and graphs that `record=True` has made, for a command to write."""

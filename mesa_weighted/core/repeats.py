@@ -31,6 +31,7 @@ class Repeats:
 
     def __init__(self, run: Run, scheduler: Scheduler, seed: int, threads: int | None = None) -> None:
         self._run, self._scheduler, self._seed = run, scheduler, seed
+        self.placed: dict[int, np.ndarray] = {}  # By run: its `Process.placed`, if it has that.
         chance, first = _global_chance(), self._replica(0)
         # An __init__ that draws rates or seeds by itself has to run again each time.
         own = read_while_built(run.spec.kind)
@@ -87,6 +88,8 @@ class Repeats:
     def _by_replica(self, runs: range, plan: Plan, stop: np.ndarray) -> Batch:
         run = self._replica(runs.start)
         process, rows, tables, switched = run.process, [], [], False
+        if process.placed is not None:
+            self.placed[runs.start] = process.placed
         outbreak = None if plan.take_off is None else process.system.outbreak
 
         def is_over() -> bool:

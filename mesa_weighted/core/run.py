@@ -212,6 +212,15 @@ class Run:
             self.replica(rng=self.model.seed, theories=self.forecast.chosen) if self.process.edited else self
         )
 
+    def assuming(self, placed: list[np.ndarray]) -> "Run":
+        """A run whose theories describe replicas that were `placed` so, all together. This, if none was."""
+        if not placed:
+            return self
+        run = self.replica(rng=self.model.seed, theories=self.forecast.chosen)
+        run.process.assume(np.concatenate(placed))
+        run.set_dt(self.dt)
+        return run
+
     def variant(self, **changes: Any) -> "Run":
         """A fresh run with the same seed and scheduler, and some arguments changed."""
         kept = {"rng": self.model.seed, "scheduler": self.scheduler}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import gallery
-from ..base.errors import InputError, whole
+from ..base.errors import Disconnected, InputError, whole
 from ..base.seeds import as_seed
 from ..core import RunSpec, run_of
 from ..core.arguments import parameters
@@ -16,7 +16,7 @@ from ..core.spec import build
 from ..networks import WeightedNetwork, as_network, read_network, ucm, with_theta
 from ..networks.sources import connected_part, typed_options
 from ..schedulers import as_scheduler
-from ..simulation import DiffusiveModel, process_type
+from ..simulation import DiffusiveModel
 from . import frames
 
 UPLOAD_LIMIT = 50_000_000
@@ -158,17 +158,21 @@ class Session:
         network, theta = settings.network, self.theta(settings)
         if network is None:
             network = ucm(whole("N", settings.n, 2, _LARGEST), settings.gamma, settings.k_min, rng=seed)
-        elif process_type(kind).needs_connected:
-            network = connected_part(network)
-        network = network if theta is None else with_theta(network, theta)
-        model = RunSpec(
-            kind, (), own, {"network": network, "scheduler": _scheduler(settings), "rng": seed}
-        ).make()
+
+        def make(network: WeightedNetwork) -> DiffusiveModel:
+            network = network if theta is None else with_theta(network, theta)
+            imposed = {"network": network, "scheduler": _scheduler(settings), "rng": seed}
+            return RunSpec(kind, (), own, imposed).make()
+
+        try:
+            model = make(network)
+        except Disconnected:
+            model = make(connected_part(network))
         if settings.dt is not None:
             model.dt = settings.dt
         elif (run := run_of(model)).is_plain and model.dt == 1:
             model.dt = run.process.system.pace.step
-        self.notes = network.notes
+        self.notes = model.network.notes
         return model
 
 

@@ -86,11 +86,19 @@ def _arrive(cells: np.ndarray, vertex: np.uint64, bit: np.uint64) -> np.uint64:
 
 @jit
 def hop(
-    ledger: Ledger, table: Table, first_block: int, end_block: int, t: int, hops: int, retire: bool
+    ledger: Ledger,
+    table: Table,
+    first_block: int,
+    end_block: int,
+    t: int,
+    hops: int,
+    retire: bool,
+    trail: np.ndarray,
 ) -> int:
     """Move some blocks from time t by `hops`, and return the work done, in hops.
 
-    With `retire`, a walker that has seen every vertex stands still.
+    With `retire`, a walker that has seen every vertex stands still. Without, `trail` [hop, walker]
+    gets the vertex after each hop, unless it has no rows.
     """
     made = 0
     work = np.empty(_FRESH + _ROUNDS, dtype=np.uint64)
@@ -109,6 +117,8 @@ def hop(
             rounds = min(_ROUNDS, t + hops - start)
             _rounds(ledger.cells[block], table, work, path, count, start, rounds)
             _book_all(ledger, block, work, path, firsts, start, rounds)
+            if len(trail):
+                _copy(path, trail[start - t : start - t + rounds], block, count)
             for i in range(count):
                 path[i] = path[rounds * LANES + i]
         for i in range(count):
@@ -116,6 +126,14 @@ def hop(
         if count:
             made += max(count, min(_FEW_LANES, len(ledger.positions))) * hops
     return made
+
+
+@hot
+def _copy(path: np.ndarray, trail: np.ndarray, block: int, count: int) -> None:
+    """Write a block's hops into its columns of `trail` [round, walker]."""
+    for step in range(len(trail)):
+        for i in range(u(count)):
+            trail[step, u(block * LANES) + i] = path[u((step + 1) * LANES) + i]
 
 
 @hot
@@ -203,7 +221,8 @@ def _book_all(
 
 
 @inline
-def _visit(ledger: Ledger, walker: int, vertex: int, t: int) -> None:
+def visit(ledger: Ledger, walker: int, vertex: int, t: int) -> None:
+    """Put one walker on a vertex, and enter that."""
     block, lane = walker // LANES, walker % LANES
     ledger.positions[walker] = vertex
     if _arrive(ledger.cells[block], u(vertex), u(1 << lane)):
@@ -215,12 +234,17 @@ def record(ledger: Ledger, path: np.ndarray, t: int) -> None:
     """Enter hops that were made elsewhere: `path[s, w]` is where walker w stood at time t + s + 1."""
     for step in range(len(path)):
         for walker in range(path.shape[1]):
-            _visit(ledger, walker, path[step, walker], t + step + 1)
+            visit(ledger, walker, path[step, walker], t + step + 1)
 
 
 @jit
-def hop_rewired(ledger: Ledger, table: Table, wires: Wiring, swaps: float, t: int, hops: int) -> None:
-    """Move all walkers on the edges they share, with `swaps` attempts expected before each hop."""
+def hop_rewired(
+    ledger: Ledger, table: Table, wires: Wiring, swaps: float, t: int, hops: int, trail: np.ndarray
+) -> None:
+    """Move all walkers on the edges they share, with `swaps` attempts expected before each hop.
+
+    `trail` is as in `hop`.
+    """
     stream = np.empty(1, dtype=np.uint64)
     for now in range(t, t + hops):
         rewire(wires, swaps)
@@ -229,4 +253,6 @@ def hop_rewired(ledger: Ledger, table: Table, wires: Wiring, swaps: float, t: in
             if wires.stale[vertex]:
                 refresh(wires, table.entries, vertex)
             stream[0] = ledger.keys[walker] + np.uint64(2 * now) * INCREMENT
-            _visit(ledger, walker, draw(table, vertex, stream), now + 1)
+            visit(ledger, walker, draw(table, vertex, stream), now + 1)
+            if len(trail):
+                trail[now - t, walker] = ledger.positions[walker]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from ..base.errors import InputError
+from ..base.errors import Disconnected, InputError
 from .arcs import Arcs, frozen, is_symmetric
 from .functions import Function, respond
 
@@ -109,7 +109,7 @@ class NetworkCore:
             raise InputError("A random walk needs at least two vertices. Add an edge to a second one.")
         if self.components.any():
             sizes = np.bincount(self.components)
-            raise InputError(
+            raise Disconnected(
                 f"The network is not {'strongly ' * self.directed}connected, so a walker cannot reach every "
                 f"vertex: it has {len(sizes):,} components, the largest with {sizes.max():,} of "
                 f"{len(self):,} vertices. Use network.largest_component()."

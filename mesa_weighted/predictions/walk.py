@@ -1,5 +1,6 @@
 """Theories of the random walk."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,21 +8,65 @@ import numpy as np
 from ..base.errors import Unsolved
 from ..base.text import percent
 from ..core import Pace, System, Theory
-from ..networks import degree_classes
+from ..networks import degree_classes, propagator
+from ..networks.classes import vertex_propagator
 from ..theory import cavity, exact, hmf, sampled
 from ..theory.class_walk import ClassWalk, class_walk
+from ..theory.green import ITERATING
+from ..theory.journeys import Journeys, Route, mean_time
+from ..theory.starts import elsewhere, start_shares
 from ..theory.true_times import SEED, TOLERANCE
+from . import journey
 
 _VERIFYING = 3_000  # The work for each edge of checking the cavity prediction against exact solves.
+_LEGS = 200  # After so many restarts, the start holds half a per cent of a walker's time.
+_OPTIONS, _MOVED = ("start", "restart", "absorbing"), "moves by hand"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WalkSystem(System):
+    starts: np.ndarray | None = None  # [vertex]: the share of the walkers at t = 0, unless it is uniform.
+    route: Route | None = None  # Set if they restart, or if some vertices absorb.
+    moved: bool = False  # Whether some have been moved by hand since they set out.
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        route = self.route
+        used = self.starts is not None, route and route.restart, route and route.absorbing.any(), self.moved
+        return tuple(name for name, is_used in zip((*_OPTIONS, _MOVED), used) if is_used)
+
     @property
     def pace(self) -> Pace:
-        return Pace(
-            first=1, step=max(int(float(f"{len(self.network) / 3:.1g}")), 1), settling=16, doublings=11
+        span, settling = float(len(self.network)), 16.0
+        if self.route and self.route.absorbing.any():
+            time = HMF().predict(self, 0)["hitting_time"]
+            span = settling = max(time if time < math.inf else span, 1)
+        elif self.route:
+            settling = _LEGS / self.route.restart
+        return Pace(first=1, step=max(int(float(f"{span / 3:.1g}")), 1), settling=settling, doublings=11)
+
+    @property
+    def start_shares(self) -> np.ndarray:
+        return (
+            self.cached("uniform", lambda: start_shares(self.network, None))
+            if self.starts is None
+            else self.starts
         )
+
+    def chain(self, quenched: bool) -> Journeys:
+        """The `route` between the vertices, or between the degree classes."""
+
+        def build() -> Journeys:
+            assert self.route is not None
+            network = self.network
+            sites = vertex_propagator(network) if quenched else propagator(network, self.correlations)
+            return Journeys(sites, self.route, self.start_shares)
+
+        return self.cached(("chain", quenched), build)
+
+    def mean_passage(self, times: np.ndarray, classes: np.ndarray | None = None) -> np.ndarray:
+        """Of times by target, overall or by class. A target counts by the walkers that start elsewhere."""
+        return mean_time(times, elsewhere(self.start_shares), classes)
 
     @property
     def classes(self) -> ClassWalk:
@@ -30,25 +75,53 @@ class WalkSystem(System):
 
 class HMF(Theory):
     name, label, subject = "hmf", "HMF", WalkSystem
+    follows = (*_OPTIONS, _MOVED)  # As the baseline, it stays what a user's own moves are compared with.
 
     def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
+        if system.route:
+            return journey.overall(system.chain(quenched=False), system.network, t)
         walk = system.classes
+        mean = (
+            walk.first_passage @ walk.start
+            if system.starts is None
+            else system.mean_passage(self._times(system))[0]
+        )
         return {
-            "coverage": min(float(walk.coverage(np.asarray(t, dtype=float)) @ walk.start), 1.0),
-            "first_passage": float(walk.first_passage @ walk.start),
+            "coverage": min(float(self._coverage(system, t) @ walk.start), 1.0),
+            "first_passage": float(mean),
         }
 
+    def _times(self, system: WalkSystem) -> np.ndarray:
+        """[vertex]. 1/ρ knows no start, so with one they are the times on the annealed network."""
+        walk, of = system.classes, degree_classes(system.network).of
+        if system.starts is None:
+            return walk.first_passage[of]
+        return system.cached("annealed times", lambda: walk.annealed_from(system.start_shares, of))
+
+    def _coverage(self, system: WalkSystem, t: float) -> np.ndarray:
+        """[class]. A vertex is missed at the start with the chance 1 - p_j, in place of 1 - 1/N."""
+        coverage = system.classes.coverage(np.asarray(t, dtype=float))
+        if system.starts is None:
+            return coverage
+        missed = 1 - degree_classes(system.network).mean(system.starts)
+        return (1 - (1 - coverage) * missed / (1 - 1 / len(system.network))).clip(0)
+
     def by_degree(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        of = degree_classes(system.network).of
+        if system.route:
+            return journey.by_degree(system.chain(quenched=False), of)
         walk = system.classes
-        coverage = walk.coverage(np.asarray(t, dtype=float))
-        return {"occupation": walk.stationary, "coverage": coverage, "first_passage": walk.first_passage}
+        times = walk.first_passage if system.starts is None else system.mean_passage(self._times(system), of)
+        return {"occupation": walk.stationary, "coverage": self._coverage(system, t), "first_passage": times}
 
     def by_vertex(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
-        walk, of = system.classes, degree_classes(system.network).of
-        return {"occupation": walk.rho[of], "first_passage": walk.first_passage[of]}
+        if system.route:
+            return journey.by_vertex(system.chain(quenched=False))
+        rho = system.classes.rho[degree_classes(system.network).of]
+        return {"occupation": rho, "first_passage": self._times(system)}
 
     def caveats(self, system: WalkSystem, tolerance: float) -> list[str]:
-        if not system.annealed:
+        if not system.annealed or system.route or system.starts is not None:
             return []
         walk, classes = system.classes, degree_classes(system.network)
         gaps = walk.annealed_first_passage / walk.first_passage - 1
@@ -147,15 +220,49 @@ class Sampled(_Quenched):
 
 
 class Exact(_Quenched):
-    name, exact = "exact", True
+    name, exact, follows = "exact", True, _OPTIONS
+
+    def _solved(self, system: WalkSystem) -> tuple[np.ndarray, np.ndarray]:
+        return system.cached("exact times", lambda: exact.solve(system.network, None, system.starts))
 
     def times(self, system: WalkSystem) -> np.ndarray:
-        return exact.solve(system.network, None)[0]
+        return self._solved(system)[0]
+
+    def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
+        if system.route:
+            return journey.overall(system.chain(quenched=True), system.network, t)
+        if system.starts is None:
+            return super().predict(system, t)
+        return {"first_passage": float(system.mean_passage(self.times(system))[0])}
+
+    def by_degree(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        classes = degree_classes(system.network).of
+        if system.route:
+            return journey.by_degree(system.chain(quenched=True), classes)
+        return (
+            {}
+            if system.starts is None
+            else {"first_passage": system.mean_passage(self.times(system), classes)}
+        )
+
+    def by_vertex(self, system: WalkSystem, t: float) -> dict[str, np.ndarray]:
+        return (
+            journey.by_vertex(system.chain(quenched=True)) if system.route else super().by_vertex(system, t)
+        )
 
     def obstacle(self, system: WalkSystem) -> str | None:
-        if system.frozen and not exact.solve(system.network, None)[1].max() < exact.PROMISED:
+        if system.frozen and not self._error(system) < exact.PROMISED:
             return "the weights span too many orders of magnitude"
         return super().obstacle(system)
 
+    def _error(self, system: WalkSystem) -> float:
+        if not system.route:
+            return self._solved(system)[1].max()
+        with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
+            self.by_vertex(system, 0)
+        return system.chain(quenched=True).error
+
     def cost(self, system: WalkSystem, t: float) -> float:
+        if system.route:
+            return ITERATING * len(system.network.core.rates)
         return exact.cost(system.network, system.budget)

@@ -1,6 +1,7 @@
 """The processes: state arrays, observables and the compiled engine, without Mesa."""
 
+from .journey import Journey
 from .reactions import Reactions
 from .walk import Walk
 
-__all__ = ["Reactions", "Walk"]
+__all__ = ["Journey", "Reactions", "Walk"]

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..base import threads as cores
-from ..base.errors import whole
+from ..base.errors import record_limit, whole
 from ..base.seeds import Stream, generator, kernel_streams
 from ..core import Kind, Observable, Picture, Process, Sums
 from ..core.work import AGENT_COST, ATTEMPT_COST, SLICE, SWAP_COST
 from ..kernels import walk
 from ..predictions import WalkSystem
 from ..schedulers import Schedule
+from ..theory.journeys import Route
+from ..theory.starts import some_vertices, start_shares
+from .trail import DEFAULT_LIMIT, Trail
 from .visits import Visits, passage_columns, pooled, ratio
 
 _WORTH_THREADS = 200_000  # Hops in a slice.
@@ -21,7 +26,8 @@ _WORTH_THREADS = 200_000  # Hops in a slice.
 
 class Walk(Process):
     needs_connected, time_axis = True, "time t (hops)"
-    observables = (
+    _hop_cost = 1
+    observables: tuple[Observable, ...] = (
         Observable("coverage", "coverage", Kind.COVERAGE, 0, "coverage", "share of vertices visited"),
         Observable(
             "first_passage",
@@ -34,18 +40,49 @@ class Walk(Process):
         ),
     )
     arrivals: Visits
+    system: WalkSystem
 
-    def __init__(self, schedule: Schedule, seed: int, walkers: int, threads: int | None) -> None:
+    def __init__(
+        self,
+        schedule: Schedule,
+        seed: int,
+        walkers: int,
+        threads: int | None,
+        start: Any = None,
+        restart: float = 0.0,
+        absorbing: Any = None,
+        record: Any = False,
+    ) -> None:
         super().__init__(schedule)
-        self.count, self._threads = walkers, threads
-        self.network.core.require_connected()
-        self.system = WalkSystem(**WalkSystem.facts(schedule))
+        self.count, self._threads, network = walkers, threads, self.network
+        if not restart and absorbing is None:
+            network.core.require_connected()
+        shares = start_shares(network, start)
+        targets = [] if absorbing is None else some_vertices(network, absorbing, "absorbing")
+        route = (
+            Route(shares, restart, np.isin(np.arange(len(network)), targets)) if restart or targets else None
+        )
+        self.system = WalkSystem(
+            **WalkSystem.facts(schedule), starts=None if start is None else shares, route=route
+        )
+        self._options = {
+            "start": dict(start.items()) if isinstance(start, pd.Series) else start,
+            "restart": restart,
+            "absorbing": [network.labels[vertex] for vertex in targets] or None,
+            "record": record,
+        }
         Visits.require_memory(self.classes, walkers)
-        starts = generator(seed, Stream.INITIAL).integers(len(self.network), size=walkers)
+        rng, size = generator(seed, Stream.INITIAL), len(network)
+        starts = rng.integers(size, size=walkers) if start is None else rng.choice(size, walkers, p=shares)
         self.arrivals = Visits(self.classes, starts, self._keys(seed))
         self.arrivals.independent = not schedule.partners.swap_rate
-        self._rows_loaded = False
+        self.trail = Trail(record_limit(record, DEFAULT_LIMIT), starts)
+        self._rows_loaded = self._by_hand = False
         self.rewired = 0.0  # How much of the swapping before the next hop is done.
+        self._set_out()
+
+    def _set_out(self) -> None:
+        """What a subclass has to prepare."""
 
     def _keys(self, seed: int) -> np.ndarray:
         return kernel_streams(generator(seed, Stream.DYNAMICS), self.count)
@@ -60,17 +97,39 @@ class Walk(Process):
         super().rescheduled()
         self._rows_loaded = False
 
-    def place(self, positions: np.ndarray) -> None:
-        """Put the walkers on some vertices. Before the first hop, those are their starts."""
-        if self.t == 0 and not np.array_equal(positions, self.arrivals.starts):
+    def place(self, positions: np.ndarray, chosen: bool = False) -> None:
+        """Put the walkers on some vertices. Before the first hop, those are their starts.
+
+        With `chosen` they count as placed by hand even if they stand there already.
+        """
+        if not chosen and np.array_equal(positions, self.arrivals.ledger.positions):
+            return
+        if self.t == 0:
             before, self.arrivals = self.arrivals, Visits(self.classes, positions, self.arrivals.ledger.keys)
             self.arrivals.independent, self.arrivals.retire = before.independent, before.retire
-            self._rows_loaded, self.edited = False, True
-        self.arrivals.ledger.positions[:] = positions
+            self.trail, self._rows_loaded = Trail(self.trail.limit, positions), False
+            self._by_hand = True
+            self.assume(positions)
+        elif not self.system.moved:
+            self.system = replace(self.system, moved=True)
+        self.arrivals.ledger.positions[:], self.edited = positions, True
+
+    @property
+    def placed(self) -> np.ndarray | None:
+        return self.arrivals.starts if self._by_hand else None
+
+    def assume(self, placed: np.ndarray) -> None:
+        shares = np.bincount(placed, minlength=len(self.network)) / len(placed)
+        self.system = replace(self.system, starts=shares)
+
+    def enter(self, path: np.ndarray, t: int) -> None:
+        """Take in the agents' hops: `path` [hop, walker] has the vertices from time t + 1 on."""
+        walk.record(self.arrivals.ledger, path, t)
+        self.trail.keep(path)
 
     def advance(self, end: float, work: float, by_agents: Callable[[int], None] | None = None) -> bool:
         """`by_agents` makes a number of hops in place of the compiled engine, and moves the clock."""
-        partners = self.schedule.partners
+        partners, began = self.schedule.partners, self.t
         swaps = partners.swap_rate
         self.arrivals.independent &= not swaps
         if swaps * (1 - self.rewired) * SWAP_COST > SLICE:  # Even one hop's swaps need several slices.
@@ -78,31 +137,42 @@ class Walk(Process):
             self.rewired += SLICE / SWAP_COST / swaps
             self.work += SLICE
             return False
-        cost = self.count * (AGENT_COST if by_agents else ATTEMPT_COST if swaps else 1) + swaps * SWAP_COST
-        hops = 1 if self.rewired else int(min(end - self.t, max(work / cost, 1)))
+        each = AGENT_COST if by_agents else ATTEMPT_COST if swaps else self._hop_cost
+        cost = self._moving() * each + swaps * SWAP_COST
+        hops = self.trail.allow(1 if self.rewired else int(min(end - self.t, max(work / cost, 1))))
+        if not hops:
+            raise self.trail.full()
         self.arrivals.make_room(self.t, hops)
         if by_agents:
             by_agents(hops)
-        elif swaps:
-            left = swaps * (1 - self.rewired)
-            walk.hop_rewired(self.arrivals.ledger, partners.table, partners.wires, left, self.t, hops)
-            self.t += hops
         else:
-            cost = self._hop(hops) / hops
-        self.work, self.rewired = self.work + cost * hops, 0.0
+            made = self._hop(hops, swaps * (1 - self.rewired) if swaps else None)
+        self.work += cost * (self.t - began) if by_agents or swaps else made
+        self.rewired = 0.0
         return False
 
-    def _hop(self, hops: int) -> int:
-        ledger, table = self.arrivals.ledger, self.schedule.partners.table
+    def _moving(self) -> int:
+        return self.count
+
+    def _threads_for(self, hops: int) -> int:
+        return (self._threads or cores.available()) if hops * self._moving() > _WORTH_THREADS else 1
+
+    def _hop(self, hops: int, swaps: float | None) -> float:
+        """Run the kernel, with so many `swaps` before each hop. Without swaps, return its work."""
+        ledger, partners, trail = self.arrivals.ledger, self.schedule.partners, self.trail.blank(hops)
+        retire, made = self.arrivals.retire and not self.trail.limit, 0
 
         def move(first_block: int, end_block: int) -> int:
             if not self._rows_loaded:
-                walk.load_rows(ledger, table, first_block, end_block)
-            return walk.hop(ledger, table, first_block, end_block, self.t, hops, self.arrivals.retire)
+                walk.load_rows(ledger, partners.table, first_block, end_block)
+            return walk.hop(ledger, partners.table, first_block, end_block, self.t, hops, retire, trail)
 
-        threads = (self._threads or cores.available()) if hops * self.count > _WORTH_THREADS else 1
-        made, self._rows_loaded = cores.share_out(move, len(ledger.cells), threads), True
+        if swaps is None:
+            made, self._rows_loaded = cores.share_out(move, len(ledger.cells), self._threads_for(hops)), True
+        else:
+            walk.hop_rewired(ledger, partners.table, partners.wires, swaps, self.t, hops, trail)
         self.t += hops
+        self.trail.keep(trail)
         return made
 
     @property
@@ -110,7 +180,13 @@ class Walk(Process):
         return bool(self.arrivals.found.min() == len(self.network))
 
     def arguments(self) -> dict[str, Any]:
-        return {"walkers": self.count}
+        return {"walkers": self.count, **self._options}
+
+    def paths(self) -> pd.DataFrame:
+        return self.trail.table(self.network.core.label_index)
+
+    def records(self) -> dict[str, Any]:
+        return {"paths": self.paths().rename_axis(columns=None).reset_index()} if self.trail.limit else {}
 
     def picture(self) -> Picture:
         return Picture(visits=self.arrivals.totals(), walkers=self.arrivals.ledger.positions)

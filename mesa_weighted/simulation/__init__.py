@@ -4,6 +4,7 @@ from .agents import Particle, Walker
 from .contact_process import ContactProcess
 from .grid import WeightedNetworkGrid
 from .model import DiffusiveModel, process_type
+from .parts import needs_connected
 from .random_walk import RandomWalk
 from .reaction_model import ReactionModel
 
@@ -17,6 +18,7 @@ __all__ = [
     "ReactionModel",
     "Walker",
     "WeightedNetworkGrid",
+    "needs_connected",
     "process_type",
     "standard_models",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, cast
 
 from ..base.errors import InputError
@@ -32,13 +32,16 @@ class Walker(Resident):
     """A walker of `RandomWalk`. Subclass it, override `step`, and pass the class as `agent_class`.
 
     The model creates each walker as `agent_class(model)`, places it, and calls `step` once in each unit of
-    time, in a new random order. Where the walker stands after that is what counts as visited.
+    time, in a new random order. Where the walker stands after that is what counts as visited. A walker that
+    is absorbed or stuck is no longer stepped.
     """
 
+    _mw_choose: Callable[[Hashable], Hashable] | None = None  # Set by a model whose walkers restart.
+
     def step(self) -> None:
-        """Hop to the vertex that the scheduler chooses."""
+        """Hop to the vertex that the scheduler chooses, or restart if the model has `restart`."""
         grid = self.model.grid
-        grid.move_agent(self, grid.choose_neighbor(self._pos))
+        grid.move_agent(self, (self._mw_choose or grid.choose_neighbor)(self._pos))
 
     def remove(self) -> None:
         """Walkers cannot be removed: they are the sample behind coverage and first passages."""

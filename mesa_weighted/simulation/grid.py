@@ -151,7 +151,7 @@ class ModelGrid(WeightedNetworkGrid):
     def __init__(self, schedule: Schedule) -> None:
         self._attach(schedule)
 
-    def watch(self, watcher: Watcher) -> None:
+    def watch(self, watcher: Watcher | None) -> None:
         self._watcher = watcher
 
 

@@ -63,6 +63,7 @@ def theory_names(table: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(["hmf", *" ".join(listed).split()]))
 
 
+@np.errstate(invalid="ignore")  # An infinite mean has no error.
 def _means(rows: pd.DataFrame, numeric: list[str], series: bool, theories: list[str]) -> pd.DataFrame:
     steps = np.unique(rows["step"].to_numpy(dtype=int))[0 if series else -1 :]
     runs = [_at(steps, run[["ended", *numeric, "step"]]) for _, run in rows.groupby("replicate")]

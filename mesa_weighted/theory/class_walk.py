@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 from ..base.errors import InputError
 from ..networks import Propagator, WeightedNetwork, propagator
 from . import chains
+from .starts import elsewhere
 
 _HOPS = 1_000_000  # The longest transient that is followed hop by hop.
 
@@ -38,6 +39,13 @@ class ClassWalk:
     def annealed_first_passage(self) -> np.ndarray:
         """The exact time: first reach the class, then come back to it until the target is the one drawn."""
         return (self._passages.times + self.n * (self.sizes - 1) / self.stationary) / (self.n - 1)
+
+    def annealed_from(self, starts: np.ndarray, classes: np.ndarray) -> np.ndarray:
+        """The same for each vertex, from `starts` [vertex]: NaN for one that has them all."""
+        shares, others = np.bincount(classes, starts), elsewhere(starts)
+        arriving = chains.passages(self.matrix.copy, shares, symmetric=False).times.clip(0)[classes]
+        returns = (self.sizes - 1)[classes] * others + (shares[classes] - starts)
+        return (arriving + returns / self.stationary[classes]) / np.where(others > 0, others, np.nan)
 
     def occupation(self, t: float, discrete: bool) -> np.ndarray:
         """R_k(t)."""

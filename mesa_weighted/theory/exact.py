@@ -1,5 +1,7 @@
 """The quenched random walk without sampling noise, on any strongly connected network.
 
+With a restart, or with targets that end the walk, any network will do.
+
 Every function takes a `WeightedNetwork`, a NetworkX graph or a path. Results are accurate to 10⁻⁶ or
 better, usually to rounding; if the weights make that impossible, an `AccuracyWarning` says so, and a time
 with no correct digit is NaN.
@@ -12,16 +14,19 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..base import memory
-from ..base.errors import AccuracyWarning, InputError
+from ..base.errors import AccuracyWarning, InputError, number
 from ..networks import WeightedNetwork, as_network
+from ..networks.classes import vertex_propagator
 from . import chains, factored_walk, ordering
+from .journeys import Journeys, Route, mean_time
 from .sparse_walk import SparseWalk
-from .starts import elsewhere, start_shares
+from .starts import elsewhere, some_vertices, start_shares
 
-__all__ = ["first_passage", "occupation"]
+__all__ = ["absorption", "first_passage", "hitting_time", "occupation"]
 
 ALWAYS_DENSE = 1_500  # Up to here a dense solve takes so little time that no other is considered.
 PROMISED = 1e-6
@@ -36,9 +41,54 @@ _SPARE_WORK, _LEAST_WORK = 2e8, 2e5  # For further solves that mend inaccurate t
 _TARGET_SOLVES = 32  # So many listed targets can each have a solve of their own, whatever it costs.
 
 
-def occupation(network: Any) -> np.ndarray:
-    """The long-run share of a walker's time on each vertex, in the order of the labels."""
+def hitting_time(network: Any, source: Any, targets: Any) -> float:
+    """The mean number of hops from `source` to the first of `targets`: a label, or a list of labels.
+
+    It is 0 from a target, and infinite if the walker may never arrive. Several sources, or weights by label,
+    give their mean.
+    """
     network = as_network(network)
+    chain = _ending(network, start_shares(network, source), some_vertices(network, targets, "targets"))
+    if chain.start[chain.fates.endless].any():
+        return math.inf
+    time = float(mean_time(chain.hitting_times, chain.start)[0])
+    _report(np.array([chain.error]), "hitting times")
+    return time if chain.error < 1 else math.nan
+
+
+def absorption(network: Any, targets: Any) -> pd.DataFrame:
+    """The chance that a walker from each vertex (rows) reaches each of `targets` (columns) before the others.
+
+    What a row lacks of 1 is the chance never to reach any.
+    """
+    network = as_network(network)
+    vertices = list(dict.fromkeys(some_vertices(network, targets, "targets")))
+    chain, labels = _ending(network, start_shares(network, None), vertices), network.core.label_index
+    chances = np.column_stack([chain.chances(vertex) for vertex in vertices]).clip(0, 1)
+    _report(np.array([chain.error]), "chances")
+    return pd.DataFrame(chances, labels.rename("start"), labels[vertices].rename("target"))
+
+
+def _ending(network: WeightedNetwork, starts: np.ndarray, targets: list[int]) -> Journeys:
+    if not targets:
+        raise InputError("targets is empty. Give a label, or a list of labels.")
+    route = Route(starts, 0.0, np.isin(np.arange(len(network)), targets))
+    return Journeys(vertex_propagator(network), route, starts)
+
+
+def occupation(network: Any, restart: float = 0.0, start: Any = None) -> np.ndarray:
+    """The long-run share of a walker's time on each vertex, in the order of the labels.
+
+    With `restart`, the chance in each unit of time to jump to a draw from `start`, this is PageRank with the
+    damping 1 - restart. A walker on a dead end always jumps. `start` is as in `first_passage`.
+    """
+    network = as_network(network)
+    home = start_shares(network, start)
+    if restart := number("restart", restart, 0, 1):
+        chain = Journeys(vertex_propagator(network), Route(home, restart, np.zeros(len(home), bool)), home)
+        shares = chain.occupation
+        _report(np.array([chain.error]), "occupations")
+        return shares
     network.core.require_connected()
     shares, error = _occupation(network)
     _report(np.array([error]), "occupations")

@@ -30,11 +30,10 @@ def start_shares(network: WeightedNetwork, start: Any) -> np.ndarray:
                     f"start gives {label!r} the weight {weight!r}. Use finite numbers, 0 or more. "
                     "To start from some labels alike, pass them as a list."
                 )
-        vertices = [core.vertex(label) for label, _ in start.items()]
+        vertices = [core.vertex(_spelled(network, label)) for label, _ in start.items()]
         weights = np.array([weight for _, weight in start.items()], dtype=float)
     else:
-        single = isinstance(start, str | bytes) or not isinstance(start, Iterable) or _is_one(network, start)
-        vertices = [core.vertex(start)] if single else core.listed(start, "start")
+        vertices = some_vertices(network, start, "start")
         weights = np.ones(len(vertices))
     if not weights.any():
         raise InputError("start is empty, or all its weights are 0. Give some vertex a weight above 0.")
@@ -42,11 +41,31 @@ def start_shares(network: WeightedNetwork, start: Any) -> np.ndarray:
     return shares / shares.sum()
 
 
+def some_vertices(network: WeightedNetwork, labels: Any, name: str) -> list[int]:
+    """The vertices of a label or of several. Text that is no label may list some, as in "JFK,LAX"."""
+    core = network.core
+    if isinstance(labels, str) and "," in labels and labels not in core.vertices:
+        labels = [part.strip() for part in labels.split(",")]
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable) or _is_one(network, labels):
+        return [core.vertex(_spelled(network, labels))]
+    as_given = isinstance(labels, Mapping | pd.Series)  # `listed` has to see what these are.
+    return core.listed(labels if as_given else [_spelled(network, label) for label in labels], name)
+
+
+def _spelled(network: WeightedNetwork, label: Any) -> Any:
+    """A number that is no label stands for its text: a file may hold "292" where a command line gives 292."""
+    vertices = network.core.vertices
+    is_number = isinstance(label, Real) and not isinstance(label, bool)
+    return str(label) if is_number and label not in vertices and str(label) in vertices else label
+
+
 def _is_one(network: WeightedNetwork, start: Any) -> bool:
     """Whether `start` is meant as one label. A tuple is a list only if it is no label and lists labels."""
     vertices = network.core.vertices
     try:
-        return start in vertices or (isinstance(start, tuple) and not all(x in vertices for x in start))
+        return start in vertices or (
+            isinstance(start, tuple) and not all(_spelled(network, x) in vertices for x in start)
+        )
     except TypeError:  # What has no hash is no label.
         return False
 
