@@ -50,7 +50,7 @@ def run(
     from ..core import run_of
     from ..core.spec import build
     from ..gallery import load_model
-    from ..simulation import RandomWalk, process_type
+    from ..simulation import RandomWalk, needs_connected
     from . import run_ensemble, run_quasi_stationary, run_single
 
     model_class = load_model(model)
@@ -62,7 +62,9 @@ def run(
             f"{'--gif' if gif else '--record (record=True)'} follows a single run, and "
             f"{'--runs' if runs else '--quasi-stationary'} keeps only statistics. Leave one of them out."
         )
-    if network := reading.network(arguments.get("network"), process_type(model_class).needs_connected):
+    if network := reading.network(
+        arguments.get("network"), lambda whole: needs_connected(model_class, arguments | {"network": whole})
+    ):
         arguments["network"] = network
         console.notes(network.notes)
     simulation = build(model_class, {"rng": seed} | arguments)
@@ -82,7 +84,8 @@ def run(
         return
     steps = _STEPS if steps is None else steps
     if model_class is RandomWalk and "dt" not in arguments:
-        hops = min(10 * simulation.predict(0)["first_passage"], 1e4 * len(simulation.network)) / max(steps, 1)
+        span = simulation.predict(0).get("first_passage", system.pace.settling)
+        hops = min(10 * span, 1e4 * len(simulation.network)) / max(steps, 1)
         simulation.dt = max(int(float(f"{hops:.1g}")), 1)  # A round number that covers most of the network.
 
     run_single.make(simulation, steps, folder, gif)
