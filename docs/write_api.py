@@ -12,10 +12,10 @@ from mesa_weighted.core import System
 from mesa_weighted.theory.validity_range import ThetaRange
 
 SECTIONS = {
-    "Networks": "WeightedNetwork ucm read_network",
+    "Networks": "WeightedNetwork ucm read_network Contacts",
     "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count Rate "
     "Walker Particle WeightedNetworkGrid",
-    "Schedulers": "Scheduler Quenched Annealed Rewiring",
+    "Schedulers": "Scheduler Quenched Annealed Rewiring Replay",
     "Theory": "Theory System hmf qmf pair cavity exact sampled bottlenecks traps validity ThetaRange",
     "Checks": "ensemble Ensemble check Report quasi_stationary QuasiStationary",
     "Sweeps": "sweep summarize read_sweep",
@@ -31,6 +31,7 @@ NOT_CALLED = (
     "System",
     "QuasiStationary",
     "WeightedNetwork",
+    "Contacts",
     "Scheduler",
     "Quenched",
     "Annealed",

@@ -12,8 +12,8 @@ if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
     from .checks import Report, check, ensemble, quasi_stationary
     from .core import Theory
-    from .networks import WeightedNetwork, read_network, ucm
-    from .schedulers import Annealed, Quenched, Rewiring, Scheduler
+    from .networks import Contacts, WeightedNetwork, read_network, ucm
+    from .schedulers import Annealed, Quenched, Replay, Rewiring, Scheduler
     from .simulation import (
         ContactProcess,
         DiffusiveModel,
@@ -30,6 +30,7 @@ __all__ = [
     "AccuracyWarning",
     "Annealed",
     "ContactProcess",
+    "Contacts",
     "Count",
     "DiffusiveModel",
     "InputError",
@@ -38,6 +39,7 @@ __all__ = [
     "RandomWalk",
     "Rate",
     "ReactionModel",
+    "Replay",
     "Report",
     "Rewiring",
     "Scheduler",
@@ -66,9 +68,9 @@ __all__ = [
 
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
-    "networks": "WeightedNetwork read_network ucm",
+    "networks": "Contacts WeightedNetwork read_network ucm",
     "theory": "Count Rate bottlenecks cavity exact hmf pair qmf sampled traps validity",
-    "schedulers": "Annealed Quenched Rewiring Scheduler",
+    "schedulers": "Annealed Quenched Replay Rewiring Scheduler",
     "core": "Theory",
     "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "
     "WeightedNetworkGrid",

@@ -128,7 +128,10 @@ class Process(ABC):
             scheduler=self.schedule.scheduler,
             frozen=now.frozen and (then.frozen or self.t == 0),
             annealed=now.follows_classes and (then.annealed or self.t == 0),
+            replayed=now.timetable is not None
+            and (self.t == 0 or (then.replayed and then.scheduler == self.schedule.scheduler)),
         )
+        now.seek(self.t)
 
     def checked_dt(self, value: float) -> float:
         return positive("dt", value)

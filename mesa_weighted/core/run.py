@@ -112,6 +112,7 @@ class Run:
                 self.step_end = process.t
                 raise
             process.schedule.moment += 1
+            process.schedule.partners.seek(process.t)
             self.settle()
 
     def on_grid(self, times: Any) -> np.ndarray:

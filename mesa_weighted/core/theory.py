@@ -41,6 +41,7 @@ class System:
         scheduler: The `Scheduler`.
         frozen: Whether partners have been drawn along the network's own, unchanging edges from the start.
         annealed: Whether they have been drawn from P_w from the start.
+        replayed: Whether they have been drawn from contacts, by one `Replay`, from the start.
         correlations: The model's argument of that name.
         rules: For a reaction model, each rule with its rate, spelled as "A + 0 -> A + A".
         activity: For a reaction model, "uniform" or "strength".
@@ -57,6 +58,7 @@ class System:
     frozen: bool
     annealed: bool
     correlations: str | None
+    replayed: bool = False
     budget: float = 1.5e11  # The most work that a solver may spend: some minutes.
     since: float = 0
     earlier: tuple[tuple[float, "System"], ...] = ()  # Each with the model time until which it held.
@@ -69,6 +71,7 @@ class System:
             "scheduler": schedule.scheduler,
             "frozen": schedule.partners.frozen,
             "annealed": schedule.partners.follows_classes,
+            "replayed": schedule.partners.timetable is not None,
             "correlations": schedule.correlations,
         }
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.jit import jit
-from ..base.random import bits
+from ..base.random import INCREMENT, bits, mix
 from ..schedulers.alias import Table
 from ..schedulers.meeting import Reach
 from ..schedulers.rewiring import Wiring
-from . import batches, events, spreading, uneven
+from . import batches, events, replayed, spreading, uneven
 from .attempts import Actors, attempt, total_rate
 from .ending import Ending, is_absorbed
 from .groups import Reactions, partition
@@ -46,9 +46,11 @@ class Stage(NamedTuple):
 def run(
     setting: Setting,
     factors: uneven.Uneven | None,  # Scratch.
+    clocks: replayed.Clocks | None,  # Scratch.
     wires: Wiring | None,  # Scratch, as are the entries of `setting.partners` then.
     first_wires: Wiring | None,
     swap_rate: float,
+    drawn_start: bool,  # Whether each run begins the contacts at a random time.
     start: Start,
     first: int,
     rows: tuple[int, int],
@@ -77,6 +79,13 @@ def run(
             for site in range(len(states) if swap_rate else 0):
                 uneven.refresh(factors, table, site)
             uneven.index(factors, table, states)
+        if clocks is not None:
+            if drawn_start:  # From a word that no stream has, and the same in each stage.
+                word = mix(~start.key + np.uint64(first + row) * INCREMENT) >> np.uint64(11)
+                own = replayed.starting(clocks, word * 2.0**-53 * clocks.timetable.period)
+            else:
+                own = clocks
+            replayed.wind(own, table, states, stage.since, stream)
         t, last_change, mostly_null = stage.since, stage.since, False
         work, look = record.work[row], record.looks[row]
         absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
@@ -113,7 +122,9 @@ def run(
                 mostly_null = min(rate, _attempt_rate(actors, table, factors)) * outcome.elapsed > spent
                 work += int(spent) - outcome.work
             else:
-                if factors is not None:
+                if clocks is not None:
+                    outcome = replayed.react(own, states, counts, table, t, stream, left, limit, None)
+                elif factors is not None:
                     outcome = uneven.attempt(
                         factors, states, counts, table, wires, swap_rate, stream, left, limit, None
                     )
@@ -125,13 +136,15 @@ def run(
                     )
                 else:
                     outcome = batches.run(actors, table, partners, stream, left, limit, None)
-                if outcome.work >= _GLANCE and not swap_rate:
+                if outcome.work >= _GLANCE and not swap_rate and clocks is None:
                     mostly_null = events.pays(outcome, setting.fan_out)
             work += outcome.work + 1
             last_change = t + outcome.last_change if outcome.changes else last_change
             t = end if outcome.elapsed >= left else t + outcome.elapsed
             if outcome.absorbed or not outcome.changes or t == end:
                 absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
+            if clocks is not None:  # The record may have ended.
+                absorbed |= clocks.tree[1] == np.inf and stage.until == np.inf
         for state in range(len(counts)):
             record.counts[state, row, -1] = counts[state]
         record.t[row], record.absorbed[row] = last_change if absorbed else t, absorbed

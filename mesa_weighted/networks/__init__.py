@@ -1,12 +1,14 @@
 """Weighted networks as immutable arrays: building, reading and grouping them by degree."""
 
 from .classes import DegreeClasses, Propagator, degree_classes, propagator
+from .contacts import Contacts
 from .network import WeightedNetwork, with_theta
 from .readers import read_network
 from .sources import as_network
 from .ucm import ucm
 
 __all__ = [
+    "Contacts",
     "DegreeClasses",
     "Propagator",
     "WeightedNetwork",

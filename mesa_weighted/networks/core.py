@@ -15,6 +15,7 @@ from ..base.errors import Disconnected, InputError
 from .arcs import Arcs, frozen, is_symmetric
 from .attributes import Attributes
 from .functions import Function, respond
+from .timeline import Timeline
 
 T = TypeVar("T")
 
@@ -32,6 +33,7 @@ class NetworkCore:
     attributes: Attributes = field(
         default_factory=Attributes
     )  # A Mapping[str, np.ndarray] over the vertices.
+    timeline: Timeline | None = None  # If the arcs are the aggregate of contacts.
     cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -45,6 +47,11 @@ class NetworkCore:
         for array in (*self.arcs, self.g, self.coordinates):
             if array is not None:
                 frozen(array)
+        if self.timeline is not None and (self.response is not None or self.g is not None):
+            raise InputError(
+                "Contacts keep their own weights, so theta, g and F do not apply to them. Use those on "
+                "contacts.aggregate()."
+            )
         if self.response is not None and not self.rates.any():
             raise InputError("F is 0 for every weight, so nothing could move. Choose another F.")
 
@@ -161,7 +168,8 @@ class NetworkCore:
     def fingerprint(self) -> str:
         """A digest of the labels, edges and rates. Seeds depend on it, so it leaves out the attributes."""
         digest = hashlib.sha256(repr((tuple(self.labels), self.directed, self.uncorrelated)).encode())
-        for array in (*self.arcs, self.rates, self.g):
+        contacts = () if self.timeline is None else (*self.timeline.columns, np.array([self.timeline.period]))
+        for array in (*self.arcs, self.rates, self.g, *contacts):
             if array is not None:
                 digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()

@@ -173,6 +173,7 @@ class WeightedNetwork:
             labels=tuple(self.core.labels[vertex] for vertex in keep.tolist()),
             coordinates=None if self.core.coordinates is None else self.core.coordinates[keep],
             attributes=self.core.attributes.subset(keep.tolist()),
+            timeline=self.core.timeline and self.core.timeline.among(keep, len(self)),
             g=g,
             uncorrelated=False,
         )

@@ -9,14 +9,17 @@ import networkx as nx
 
 from ..base.errors import InputError, one_of
 from .arcs import is_numeric
+from .contacts import Contacts
 from .network import WeightedNetwork
 from .readers import read_network
 
 
 def as_network(source: Any) -> WeightedNetwork:
-    """Accept our own network, a NetworkX graph or the path of a file."""
+    """Accept our own network, contacts, a NetworkX graph or the path of a file."""
     if isinstance(source, WeightedNetwork):
         return source
+    if isinstance(source, Contacts):
+        return source.network
     if isinstance(source, nx.Graph):
         return WeightedNetwork.from_networkx(source)
     if isinstance(source, str | os.PathLike):

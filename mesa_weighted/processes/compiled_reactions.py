@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.work import ATTEMPT_COST, SWAP_COST
-from ..kernels import attempts, batches, events, many_runs, spreading, uneven
+from ..kernels import attempts, batches, events, many_runs, replayed, spreading, uneven
 from ..kernels.groups import Outcome, partition
 from ..kernels.log import Log
 from ..kernels.sites import Channels, Rows, Sites, channels
@@ -34,6 +34,7 @@ class CompiledReactions:
         self._spreads = self._even and activity == "uniform" and spreading.applies(population.table)
         self._sites: Sites | None = None
         self._uneven: uneven.Uneven | None = None
+        self._clocks: replayed.Clocks | None = None
         self._tree_is_stale = True
         self._mostly_null = False
         degrees = partners.network.degrees
@@ -44,12 +45,17 @@ class CompiledReactions:
             self._fan_out = float(degrees @ degrees / degrees.sum())
             self._set_up = float(len(degrees) + degrees.sum())
 
-    def advance(self, duration: float, work: float, log: Log | None = None) -> tuple[Outcome, float]:
+    def advance(
+        self, duration: float, work: float, now: float = 0.0, log: Log | None = None
+    ) -> tuple[Outcome, float]:
         """Run for at most `duration` and about `work`. Return what happened and the work done."""
         population, partners, table = self.population, self.partners, self.population.table
         state, limit = (population.states, population.counts), max(int(work / ATTEMPT_COST), 1)
         if self._indexed_at != population.edits:
             self._forget()
+        if partners.timetable is not None:
+            outcome = replayed.react(self._wound(now), *state, table, now, self.stream, duration, limit, log)
+            return outcome, outcome.work * ATTEMPT_COST
         if self._mostly_null and self._attempt_rate() * duration > 4 * self._set_up:
             before, updates = self._attempt_rate(), max(limit // events.UPDATE_COST, 1)
             outcome = events.react(*state, table, self.sites, self.stream, duration, updates, log)
@@ -103,13 +109,32 @@ class CompiledReactions:
 
     def factors(self, wires: Wiring | None) -> uneven.Uneven | None:
         """New arrays for the loop in `uneven`, if the rates have factors. `wires` are edges that swap."""
-        if self._even:
+        if self._even or self.partners.timetable is not None:
             return None
         law = self.sites
         if wires is not None:
             picks = Rows(wires.offsets, wires.targets, wires.rates)
             law = law._replace(picks=picks, activities=np.ones(len(law.activities)))
         return uneven.prepare(law, self.population.table, wires is not None and self._activity == "uniform")
+
+    def clocks(self) -> replayed.Clocks | None:
+        """New arrays for the loop in `replayed`, if the edges follow a record."""
+        if (timetable := self.partners.timetable) is None:
+            return None
+        own = channels(self.population.rules, len(self.population.states))
+        return replayed.clocks(timetable, self._activity == "strength", own)
+
+    def _wound(self, now: float) -> replayed.Clocks:
+        self._clocks = self._clocks or self.clocks()
+        assert self._clocks is not None
+        if self._tree_is_stale:
+            replayed.wind(self._clocks, self.population.table, self.population.states, now, self.stream)
+            self._tree_is_stale = False
+        return self._clocks
+
+    def reseeded(self) -> None:
+        """Turns that were drawn ahead must be drawn again."""
+        self._tree_is_stale = True
 
     def _indexed(self) -> uneven.Uneven:
         self._uneven = self._uneven or self.factors(self.partners.wires if self.partners.swap_rate else None)

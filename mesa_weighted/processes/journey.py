@@ -15,7 +15,7 @@ from ..base import threads as cores
 from ..base.errors import InputError
 from ..core import Kind, Observable
 from ..core.work import JOURNEY_COST, SLICE
-from ..kernels import journey
+from ..kernels import journey, replayed_walk
 from ..kernels.journey import WALKING, Itinerary
 from ..schedulers.alias import vertex_table
 from ..theory.journeys import Fates, fates
@@ -152,13 +152,17 @@ class Journey(Walk):
         trail, made = self.trail.blank(hops), 0
 
         def move(first_block: int, end_block: int) -> int:
+            if partners.timetable is not None:
+                return replayed_walk.hop(
+                    ledger, self.plan, partners.timetable, first_block, end_block, t, hops, trail
+                )
             return journey.hop(ledger, self.plan, partners.table, first_block, end_block, t, hops, trail)
 
         if swaps is None:
             made = cores.share_out(move, len(ledger.cells), self._threads_for(hops))
         else:
             journey.hop_rewired(ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail)
-        self.t = int(self._halted.max()) if self.ended else t + hops
+        self.t = int(self._halted.max()) if self._ends and not self.walking.any() else t + hops
         if len(trail := trail[: self.t - t]):
             for walker in np.flatnonzero(~self.walking).tolist():
                 trail[max(self._halted[walker] - t, 0) :, walker] = ledger.positions[walker]
@@ -167,7 +171,8 @@ class Journey(Walk):
 
     @property
     def ended(self) -> bool:
-        return self._ends and not self.walking.any()
+        stranded = self.schedule.partners.is_over and not self.route.restart
+        return self._ends and (stranded or not self.walking.any())
 
     @property
     def final(self) -> bool:

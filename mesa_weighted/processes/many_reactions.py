@@ -81,9 +81,17 @@ class ManyReactions:
         for rows in itertools.pairwise(range(0, count + 1, 1 if swap_rate and several else count)):
             for engine, setting, since, until in self._stages:
                 if since == 0 or (waiting[0].any() and not looks.stop[0]):
-                    edges = setting._replace(partners=table), engine.factors(wires), wires, first_wires
+                    edges = (
+                        setting._replace(partners=table),
+                        engine.factors(wires),
+                        engine.clocks(),
+                        wires,
+                        first_wires,
+                    )
                     stage = many_runs.Stage(since, until, *waiting)
-                    many_runs.run(*edges, swap_rate, start, first, rows, stage, looks, record)
+                    many_runs.run(
+                        *edges, swap_rate, partners.drawn_start, start, first, rows, stage, looks, record
+                    )
 
     def __call__(self, runs: range, plan: Plan, stop: np.ndarray) -> Batch:
         size, states, classes = (

@@ -97,6 +97,8 @@ class Reactions(Process):
 
     def reseed(self, seed: int) -> None:
         self._stream[:] = kernel_streams(generator(seed, Stream.DYNAMICS))
+        if self._compiled:
+            self._compiled.reseeded()
 
     # Changes by hand.
 
@@ -215,14 +217,15 @@ class Reactions(Process):
             self._compiled = None
             outcome, spent = engine.advance(end - start, work)
         elif history is None:
-            outcome, spent = self.compiled.advance(end - start, work)
+            outcome, spent = self.compiled.advance(end - start, work, float(start))
         else:
             work = min(work, ATTEMPT_COST * max(history.limit - len(history), 1))
             log = history.log(self.rules, int(work / ATTEMPT_COST))
-            outcome, spent = self.compiled.advance(end - start, work, log)
+            outcome, spent = self.compiled.advance(end - start, work, float(start), log)
             history.date(outcome.changes, start, end)
         self.work += spent
         self.t = end if outcome.elapsed >= end - start else start + outcome.elapsed
+        self.schedule.partners.seek(self.t)
         if outcome.changes:
             self.last_change = start + outcome.last_change
         look = outcome.absorbed or not outcome.changes or self.t == end
@@ -269,6 +272,11 @@ class Reactions(Process):
             raise InputError(
                 "Quasi-stationary sampling needs rates that are constant and alike on all vertices, and "
                 f"this model has {' and '.join(features)}. Leave those out, or use mw.ensemble."
+            )
+        if self.schedule.partners.timetable is not None:
+            raise InputError(
+                "Quasi-stationary sampling cannot follow contacts in time. Use their aggregate "
+                '(scheduler="quenched"), or mw.ensemble.'
             )
         return Restarts(self.rules, self.compiled)
 

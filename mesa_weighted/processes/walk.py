@@ -13,7 +13,7 @@ from ..base.errors import record_limit, whole
 from ..base.seeds import Stream, generator, kernel_streams
 from ..core import Kind, Observable, Picture, Process, Sums
 from ..core.work import AGENT_COST, ATTEMPT_COST, SLICE, SWAP_COST
-from ..kernels import walk
+from ..kernels import replayed_walk, walk
 from ..predictions import WalkSystem
 from ..schedulers import Schedule
 from ..theory.journeys import Route
@@ -75,7 +75,7 @@ class Walk(Process):
         rng, size = generator(seed, Stream.INITIAL), len(network)
         starts = rng.integers(size, size=walkers) if start is None else rng.choice(size, walkers, p=shares)
         self.arrivals = Visits(self.classes, starts, self._keys(seed))
-        self.arrivals.independent = not schedule.partners.swap_rate
+        self.arrivals.independent = not (schedule.partners.swap_rate or schedule.partners.drawn_start)
         self.trail = Trail(record_limit(record, DEFAULT_LIMIT), starts)
         self._rows_loaded = self._by_hand = False
         self.rewired = 0.0  # How much of the swapping before the next hop is done.
@@ -131,7 +131,7 @@ class Walk(Process):
         """`by_agents` makes a number of hops in place of the compiled engine, and moves the clock."""
         partners, began = self.schedule.partners, self.t
         swaps = partners.swap_rate
-        self.arrivals.independent &= not swaps
+        self.arrivals.independent &= not (swaps or partners.drawn_start)
         if swaps * (1 - self.rewired) * SWAP_COST > SLICE:  # Even one hop's swaps need several slices.
             partners.advance(SLICE / SWAP_COST / swaps)
             self.rewired += SLICE / SWAP_COST / swaps
@@ -149,6 +149,7 @@ class Walk(Process):
             made = self._hop(hops, swaps * (1 - self.rewired) if swaps else None)
         self.work += cost * (self.t - began) if by_agents or swaps else made
         self.rewired = 0.0
+        partners.seek(self.t)
         return False
 
     def _moving(self) -> int:
@@ -163,6 +164,11 @@ class Walk(Process):
         retire, made = self.arrivals.retire and not self.trail.limit, 0
 
         def move(first_block: int, end_block: int) -> int:
+            if partners.timetable is not None:
+                made = replayed_walk.hop(
+                    ledger, None, partners.timetable, first_block, end_block, self.t, hops, trail
+                )
+                return made + hops * partners.is_over  # So that waiting for ever uses a budget up.
             if not self._rows_loaded:
                 walk.load_rows(ledger, partners.table, first_block, end_block)
             return walk.hop(ledger, partners.table, first_block, end_block, self.t, hops, retire, trail)
@@ -177,7 +183,7 @@ class Walk(Process):
 
     @property
     def ended(self) -> bool:
-        return bool(self.arrivals.found.min() == len(self.network))
+        return bool(self.arrivals.found.min() == len(self.network)) or self.schedule.partners.is_over
 
     def arguments(self) -> dict[str, Any]:
         return {"walkers": self.count, **self._options}

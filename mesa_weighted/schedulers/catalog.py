@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError, number, suggestion
+from ..base.seeds import Stream, generator
 from ..networks import Propagator, WeightedNetwork, propagator
+from ..networks.arcs import is_numeric
+from ..networks.timeline import Timeline
 from .partners import AnnealedPartners, CustomPartners, Partners, RewiredPartners
+from .replay import ReplayedPartners
 from .rewiring import wiring
+from .timetable import timetable
 
 
 class Scheduler:
@@ -79,6 +84,56 @@ class Rewiring(Scheduler):
         return f"rewiring:{self.rate!r}".removesuffix(".0")
 
 
+@dataclass(frozen=True)
+class Replay(Scheduler):
+    """The contacts come and go as they were recorded. It is the default for a network of `Contacts`.
+
+    An actor picks among its present contacts, by their weights, and without one nothing happens. With
+    `activity="strength"` a pair rule fires at its rate on each. A walker without a contact stays.
+
+    Its names are "replay" and "shuffled", which may go on as in "replay:120", "replay:random", "replay:once"
+    or "shuffled:random:once".
+
+    Args:
+        start: The time of the record at which the model's time 0 lies; or "random", for another in each run.
+        repeat: Whether the record begins again at its end. Without, nobody meets after that.
+        shuffled: Permute the contacts' times, in one fixed way. `Contacts.shuffled` gives others.
+    """
+
+    start: float | str = 0.0
+    repeat: bool = True
+    shuffled: bool = False
+
+    def __post_init__(self) -> None:
+        if self.start != "random":
+            object.__setattr__(
+                self, "start", number('The start of a replay, if not "random",', self.start, 0)
+            )
+
+    def timeline(self, network: WeightedNetwork) -> Timeline:
+        # The contacts that it plays.
+        if (timeline := network.core.timeline) is None:
+            raise InputError(
+                f"The scheduler {str(self)!r} needs time-stamped contacts. Pass network=mw.read_contacts(...)."
+            )
+        if self.start != "random" and not self.repeat and float(self.start) >= timeline.period:
+            raise InputError(f"The record ends at {timeline.period:g}, before the start. Start earlier.")
+        if not self.shuffled:
+            return timeline
+        return network.core.cached("shuffled", lambda: timeline.shuffled(generator(0, Stream.REWIRING)))
+
+    def __str__(self) -> str:
+        start = f":{self.start}".removesuffix(".0") * bool(self.start)
+        return f"{'shuffled' if self.shuffled else 'replay'}{start}{':once' * (not self.repeat)}"
+
+
+class _Usual(str):
+    """The default: "quenched", but for contacts "replay"."""
+
+
+USUAL: str = _Usual("quenched")
+
+
 @singledispatch
 def bind(scheduler: Scheduler, network: WeightedNetwork, *context: Any) -> Partners:
     """A scheduler's `Partners` for one run. A new scheduler registers its own function here.
@@ -111,8 +166,24 @@ def _rewiring(
     return RewiredPartners(network, scheduler.rate, wires)
 
 
-def as_scheduler(value: Any) -> Scheduler:
+@bind.register(Replay)
+def _replay(
+    scheduler: Replay, network: WeightedNetwork, _: Propagator, stream: np.ndarray, *__: Any
+) -> Partners:
+    if type(scheduler).choose is not Scheduler.choose:
+        raise InputError("A subclass of Replay cannot have its own choose. Subclass Quenched instead.")
+    timeline, drawn = scheduler.timeline(network), scheduler.start == "random"
+    table = network.core.cached(
+        ("timetable", scheduler.shuffled), lambda: timetable(timeline, len(network), network.directed)
+    )
+    start = np.random.default_rng(stream).random() * timeline.period if drawn else float(scheduler.start)
+    return ReplayedPartners(network, table._replace(repeats=bool(scheduler.repeat), start=start), drawn)
+
+
+def as_scheduler(value: Any, network: WeightedNetwork | None = None) -> Scheduler:
     """Accept a scheduler or its name."""
+    if isinstance(value, _Usual) and network is not None and network.core.timeline is not None:
+        return Replay()
     if isinstance(value, Scheduler):
         return value
     if isinstance(value, type) and issubclass(value, Scheduler):
@@ -124,9 +195,16 @@ def as_scheduler(value: Any) -> Scheduler:
         except ValueError:
             raise InputError(f"{value!r} needs a rate of swaps per edge: write 'rewiring:0.1'.") from None
         return Rewiring(speed)
+    if name in ("replay", "shuffled"):
+        options = [part.strip() for part in rate.split(":") if part.strip()]
+        starts = [part for part in options if part != "once"]
+        if len(starts) < 2 and all(part == "random" or is_numeric(part) for part in starts):
+            start = starts[0] if starts == ["random"] else float(starts[0]) if starts else 0.0
+            return Replay(start, "once" not in options, name == "shuffled")
+        raise InputError(f"Cannot read {value!r}. Write '{name}:120', '{name}:random' or '{name}:once'.")
     if name in ("quenched", "annealed") and not colon:
         return Quenched() if name == "quenched" else Annealed()
     raise InputError(
-        f"Unknown scheduler {value!r}.{suggestion(name, ('quenched', 'annealed', 'rewiring:0.1'))} "
-        "Choose 'quenched', 'annealed', 'rewiring:RATE' or a Scheduler object."
+        f"Unknown scheduler {value!r}.{suggestion(name, ('quenched', 'annealed', 'rewiring:0.1', 'replay'))} "
+        "Choose 'quenched', 'annealed', 'rewiring:RATE', 'replay', 'shuffled' or a Scheduler object."
     )

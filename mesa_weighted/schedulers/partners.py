@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from random import Random
@@ -17,6 +18,7 @@ from . import alias, meeting, rewiring
 from .alias import Table
 from .meeting import Reach
 from .rewiring import Wiring
+from .timetable import Timetable
 
 
 class Partners:
@@ -34,6 +36,8 @@ class Partners:
     follows_classes = False  # Whether draws follow P_w, as HMF assumes.
     annealed = False  # Whether `sites` are degree classes, and `arcs` are draws.
     edges_change = False  # Whether `arcs` can differ from one moment to the next.
+    timetable: Timetable | None = None  # The contacts, if the edges follow a record. The loops then read it.
+    drawn_start = False  # Whether each run begins that record at a time of its own.
 
     def __init__(self, network: WeightedNetwork) -> None:
         self.network = network
@@ -73,6 +77,26 @@ class Partners:
     def advance(self, duration: float) -> None:
         """Let time pass."""
 
+    def seek(self, t: float) -> None:
+        """Take note of the model time, if the edges follow the clock."""
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nobody will ever meet again."""
+        return False
+
+    def strengths(self) -> np.ndarray:
+        """Each vertex's Σ F[w] now."""
+        return self.sites.strengths[self.sites.site]
+
+    def first_change(self) -> int:
+        """The number of the next change that comes at a known time."""
+        return 0
+
+    def change(self, number: int) -> tuple[float, int, float]:
+        """Its model time, its vertex, and that vertex's new Σ F[w]."""
+        return math.inf, 0, 0.0
+
     def swap_once(self) -> list[tuple[int, float]]:
         """Attempt one swap. Return the vertices that it touched, each with its new Σ F[w]."""
         wires = self.wires
@@ -82,7 +106,10 @@ class Partners:
         return [(vertex, float(wires.rates[row].sum())) for vertex, row in rows]
 
     def arcs(self, rows: slice, moment: int) -> tuple[np.ndarray, np.ndarray]:
-        """The present targets and weights of a range of arcs. `moment` seeds those of an annealed network."""
+        """The present targets and weights of a range of arcs. `moment` seeds those of an annealed network.
+
+        An arc that is absent has the weight 0.
+        """
         arcs = self.wires or self.network.core.arcs
         return arcs.targets[rows], arcs.weights[rows]
 

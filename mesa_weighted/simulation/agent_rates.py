@@ -7,7 +7,6 @@ import numpy as np
 
 from ..kernels import uneven
 from ..processes import Reactions
-from ..theory.mean_field import activities
 
 
 class AgentRates:
@@ -24,8 +23,13 @@ class AgentRates:
         self._acting = [f.values.tolist() if f else None for _, (f, _) in weighted]
         self._caps = [float(g.values.max()) if g else 1.0 for _, (_, g) in weighted]
         self._picked = [g.values.tolist() if g else None for _, (_, g) in weighted]
-        self._activities = activities(partners.sites, process.system.activity)[partners.sites.site].tolist()
         self.follow_swaps = process.system.activity == "strength"  # Whether a swap changes rates.
+        self._by_strength, self._idles = self.follow_swaps, partners.timetable is not None
+        self._activities = list(map(self._activity, partners.strengths().tolist()))
+
+    def _activity(self, strength: float) -> float:
+        """A vertex without a contact has no turn at a pair rule."""
+        return strength if self._by_strength else float(strength > 0 or not self._idles)
 
     def rate(self, vertex: int, position: int) -> float:
         rule, factors = self.rules[position], self._acting[position]
@@ -38,7 +42,7 @@ class AgentRates:
         return vertex if factors and self._random.random() * self._caps[position] >= factors[other] else other
 
     def swapped(self, vertex: int, strength: float) -> None:
-        self._activities[vertex] = strength
+        self._activities[vertex] = self._activity(strength)
 
 
 class UnevenRates(AgentRates):
@@ -63,5 +67,8 @@ class UnevenRates(AgentRates):
 
 
 def agent_rates(process: Reactions, random: Random, choose: Callable[[int], int]) -> AgentRates:
-    direct = process.schedule.partners.table is not None and any(g for _, g in process.rules.factors)
+    partners = process.schedule.partners
+    direct = (
+        partners.table is not None and partners.timetable is None and any(g for _, g in process.rules.factors)
+    )
     return (UnevenRates if direct else AgentRates)(process, random, choose)

@@ -32,6 +32,8 @@ class AgentReactions:
         self._tree = [0.0] * self._size + list(
             map(self._rate, range(self._size), self._population.states.tolist())
         )
+        self._changes = self.partners.first_change()
+        self._next = self.partners.change(self._changes)
         for node in range(self._size - 1, 0, -1):
             self._tree[node] = self._tree[2 * node] + self._tree[2 * node + 1]
 
@@ -42,9 +44,8 @@ class AgentReactions:
         return same and self._open_ended == process.open_ended
 
     def _rate(self, vertex: int, state: int) -> float:
-        if not (
-            positions := self.rates.of_state[state]
-        ):  # Their step must run even where no rule asks for it.
+        positions = self.rates.of_state[state]
+        if not positions:  # Their step must run even where no rule asks for it.
             return float(self._open_ended and state != EMPTY)
         total = 0.0
         for position in positions:
@@ -57,6 +58,13 @@ class AgentReactions:
         while node > 1:
             node >>= 1
             tree[node] = tree[2 * node] + tree[2 * node + 1]
+
+    def _pass_change(self) -> None:
+        _, vertex, strength = self._next
+        self.rates.swapped(vertex, strength)
+        self.update(vertex, self._population.states[vertex])
+        self._changes += 1
+        self._next = self.partners.change(self._changes)
 
     def _pick(self, choice: float) -> int:
         tree, node = self._tree, 1
@@ -78,6 +86,10 @@ class AgentReactions:
         while spent < work and elapsed < duration and not self.interrupt.pending:
             total = self._tree[1] + swaps
             wait = min(self._random.expovariate(total) if total else math.inf, duration - elapsed)
+            if self._next[0] < start + elapsed + wait:
+                elapsed, spent = max(self._next[0] - start, elapsed), spent + _EVENT_COST
+                self._pass_change()
+                continue
             if not swaps:
                 partners.advance(wait)
             spent += _EVENT_COST + wait * partners.swap_rate * SWAP_COST
@@ -87,6 +99,7 @@ class AgentReactions:
             elapsed += wait
             process.t, edits = start + elapsed, population.edits
             process.schedule.moment += 1
+            partners.seek(process.t)
             choice = self._random.random() * total
             if choice >= self._tree[1]:
                 for vertex, strength in partners.swap_once():

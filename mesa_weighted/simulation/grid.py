@@ -10,7 +10,7 @@ import numpy as np
 from ..base.errors import InputError, number
 from ..base.seeds import as_seed
 from ..networks import as_network
-from ..schedulers import Partners, Schedule, Scheduler, as_scheduler
+from ..schedulers import USUAL, Partners, Schedule, Scheduler, as_scheduler
 from .agents import Resident
 from .mesa_base import Agent, NetworkGrid
 
@@ -38,12 +38,13 @@ class WeightedNetworkGrid(NetworkGrid):
     def __init__(
         self,
         network: Any,
-        scheduler: Scheduler | str = "quenched",
+        scheduler: Scheduler | str = USUAL,
         *,
         correlations: str | None = None,
         rng: Any = None,
     ) -> None:
-        self._attach(Schedule(as_network(network), as_scheduler(scheduler), correlations, as_seed(rng)))
+        network = as_network(network)
+        self._attach(Schedule(network, as_scheduler(scheduler, network), correlations, as_seed(rng)))
 
     def _attach(self, schedule: Schedule) -> None:
         self._schedule, self._network = schedule, schedule.network
@@ -57,7 +58,7 @@ class WeightedNetworkGrid(NetworkGrid):
         return self._schedule.partners.choose(node_id, self._schedule.random)
 
     def advance(self, duration: float = 1.0) -> None:
-        """Let time pass: a rewiring scheduler swaps edges, and an annealed one redraws them."""
+        """Let time pass: rewiring swaps edges, annealing redraws them, and a replay moves on."""
         self._schedule.partners.advance(number("duration", duration, 0))
         self._schedule.moment += 1
 
@@ -72,7 +73,8 @@ class WeightedNetworkGrid(NetworkGrid):
             return super().get_neighborhood(node_id, include_center, radius)
         rows = slice(*self._network.core.arcs.offsets[vertex : vertex + 2].tolist())
         labels = self._network.labels
-        neighbors = [labels[target] for target in self._schedule.arcs(rows)[0].tolist()]
+        targets, weights = self._schedule.arcs(rows)
+        neighbors = [labels[target] for target in targets[weights > 0].tolist()]
         return [*neighbors, node_id] if include_center else neighbors
 
     def place_agent(self, agent: Agent, node_id: Hashable) -> None:
@@ -139,7 +141,8 @@ class WeightedNetworkGrid(NetworkGrid):
         targets, weights = self._schedule.arcs()
         # NetworkX's public ways to add an edge copy its attributes into a plain dict.
         back = graph._pred if graph.is_directed() else None  # noqa: SLF001
-        for i, j, weight in zip(network.core.arcs.sources().tolist(), targets.tolist(), weights.tolist()):
+        present = (part[weights > 0].tolist() for part in (network.core.arcs.sources(), targets, weights))
+        for i, j, weight in zip(*present):
             row = graph._adj[labels[i]]  # noqa: SLF001
             row[labels[j]] = data = _FixedEdge(weight=weight + row.get(labels[j], {}).get("weight", 0))
             if back is not None:

@@ -14,7 +14,7 @@ from ..core.arguments import unknown
 from ..core.spec import Capturing
 from ..networks import WeightedNetwork, as_network, ucm, with_theta
 from ..predictions import built_in
-from ..schedulers import Schedule, Scheduler, as_scheduler
+from ..schedulers import USUAL, Schedule, Scheduler, as_scheduler
 from . import assignments
 from .collector import Collector
 from .grid import WeightedNetworkGrid
@@ -30,10 +30,12 @@ class DiffusiveModel(Capturing, Model):
     arguments, only `scheduler` and `dt` can be assigned later.
 
     Args:
-        network: A `WeightedNetwork`, a NetworkX graph or a path. Without it, a UCM network is drawn.
+        network: A `WeightedNetwork`, `Contacts`, a NetworkX graph or a path. Without it, a UCM network is
+            drawn.
         n: Size of the UCM network: 1,000 by default. `gamma`, `k_min` and `k_max` are as in `ucm`.
         theta: Sets the weights to (k k')^θ, also on a network of your own.
-        scheduler: "quenched", "annealed", "rewiring:RATE", or a `Scheduler`.
+        scheduler: "quenched", "annealed", "rewiring:RATE", or a `Scheduler`. For `Contacts` the default
+            is "replay", and those three use the aggregate.
         correlations: How HMF and the annealed scheduler get P_w: "none" or "measured".
         engine: "agents" steps Mesa agents, and "compiled" runs the same law in machine code. "auto"
             compiles unless there is Python code to run: your own agents, or your own scheduler.
@@ -63,7 +65,7 @@ class DiffusiveModel(Capturing, Model):
         k_min: int | None = None,
         k_max: int | None = None,
         theta: float | None = None,
-        scheduler: Scheduler | str = "quenched",
+        scheduler: Scheduler | str = USUAL,
         correlations: str | None = None,
         engine: str = "auto",
         dt: float = 1.0,
@@ -83,9 +85,10 @@ class DiffusiveModel(Capturing, Model):
         imposed, shape = self._mw_spec.imposed, given(n=n, gamma=gamma, k_min=k_min, k_max=k_max)
         self.seed = as_seed(imposed.get("rng", rng))
         super().__init__(self.seed)
-        scheduler = as_scheduler(imposed.get("scheduler", scheduler))
         network = imposed.get("network") or _network(network, shape, theta, self.seed)
-        schedule = Schedule(network, scheduler, correlations, self.seed)
+        schedule = Schedule(
+            network, as_scheduler(imposed.get("scheduler", scheduler), network), correlations, self.seed
+        )
         make: Callable[..., Process] = self._mw_family.process_type
         process = make(schedule, self.seed, **self._mw_arguments)
         self._mw_agents = self._mw_family(self, process, agent_class, engine)

@@ -90,6 +90,7 @@ class Walkers(Residents):
             self._hopping = True
             while walk.t < start + hops and not interrupt.pending and not walk.final:
                 walk.schedule.partners.advance(1 - walk.rewired)
+                walk.schedule.partners.seek(walk.t)
                 walk.schedule.moment += 1
                 agents = self._active() + self.guests
                 if self.kinds:
