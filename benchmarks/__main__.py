@@ -13,6 +13,7 @@ NAMES = (
     "lattice",
     "sampled",
     "steering",
+    "contacts",
     "dashboard",
     "sweeps",
     "reading",

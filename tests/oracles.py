@@ -9,6 +9,8 @@ from scipy.sparse.linalg import expm_multiply
 
 import mesa_weighted as mw
 from mesa_weighted.core import run_of
+from mesa_weighted.networks.core import NetworkCore
+from mesa_weighted.networks.timeline import Timeline
 
 Z = 4  # Standard errors. A true value fails one comparison in 16,000.
 
@@ -123,6 +125,15 @@ def small_network(directed, size=7, seed=0):
     graph.add_edges_from([(0, 2), (0, size // 2), (size - 1, 1), (1, 1)])
     nx.set_edge_attributes(graph, {edge: rng.uniform(0.5, 4) for edge in graph.edges}, "weight")
     return mw.WeightedNetwork.from_networkx(graph)
+
+
+def recorded(rows, directed):
+    """A network of contacts from rows of source, target, start, end and weight, taken as they are."""
+    columns = np.array(rows, dtype=float).T
+    timeline, size = Timeline(*columns, columns[3].max()), int(columns[:2].max()) + 1
+    return mw.WeightedNetwork(
+        NetworkCore(timeline.aggregate(size, directed), range(size), directed, timeline=timeline)
+    )
 
 
 def process(model):

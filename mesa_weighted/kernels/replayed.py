@@ -3,7 +3,8 @@
 Each vertex has the time of its next turn, and a tree gives the earliest. A turn at a pair rule comes after an
 exponential amount of contact, which the timetable turns into a moment: so a run costs its turns, and not the
 contacts that it passes. If a turn fails, the vertex goes by the rate of its successes for the rest of that
-segment, and starts afresh if a partner changes meanwhile. So a fast rule that keeps failing costs one turn in a segment.
+segment, and starts afresh if a partner changes meanwhile. So a fast rule that keeps failing costs one turn
+in a segment.
 """
 
 from typing import NamedTuple

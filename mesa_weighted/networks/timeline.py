@@ -22,6 +22,7 @@ class Timeline:
     period: float
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "period", float(self.period))
         order = slice(None) if (np.diff(self.starts) >= 0).all() else np.argsort(self.starts, kind="stable")
         for name, kind in zip(vars(self), (np.int32, np.int32, float, float, float)):
             object.__setattr__(self, name, frozen(np.asarray(getattr(self, name), dtype=kind)[order]))

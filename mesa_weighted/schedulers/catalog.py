@@ -114,7 +114,8 @@ class Replay(Scheduler):
         # The contacts that it plays.
         if (timeline := network.core.timeline) is None:
             raise InputError(
-                f"The scheduler {str(self)!r} needs time-stamped contacts. Pass network=mw.read_contacts(...)."
+                f"The scheduler {str(self)!r} needs time-stamped contacts. Read the file with "
+                "mw.read_contacts (--contacts)."
             )
         if self.start != "random" and not self.repeat and float(self.start) >= timeline.period:
             raise InputError(f"The record ends at {timeline.period:g}, before the start. Start earlier.")

@@ -56,7 +56,7 @@ class ReplayedPartners(Partners):
         return targets[rows], self._weights(low, high)
 
     @property
-    def reach(self) -> Reach:  # type: ignore[override]
+    def reach(self) -> Reach:
         return self._ever._replace(rates=self._never) if self.is_over else self._ever
 
     @cached_property

@@ -36,12 +36,14 @@ class Timetable(NamedTuple):
     strengths: np.ndarray  # [segment]
     sums: np.ndarray  # [2, segment]: the vertex's earlier time in contact, and the integral of its strength.
     period: float
-    repeats: bool = True
-    start: float = 0.0  # The time of the record at which a run begins.
+    repeats: bool
+    start: float  # The time of the record at which a run begins.
 
 
 def timetable(timeline: Timeline, size: int, directed: bool) -> Timetable:
-    return Timetable(*_build(*timeline.columns, size, directed, timeline.period), timeline.period)
+    return Timetable._make(
+        [*_build(*timeline.columns, size, directed, timeline.period), timeline.period, True, 0.0]
+    )
 
 
 @jit
