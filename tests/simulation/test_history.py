@@ -90,11 +90,11 @@ def test_trees_have_eons_generations(engine):
     random.seed(1)
     np.random.seed(1)  # noqa: NPY002
     options = {"initial_infecteds": [0], "transmission_weight": "weight", "return_full_data": True}
-    trees = (EoN.fast_SIR(graph, 0.5, 1, **options).transmission_tree() for _ in range(3_000))
+    trees = (EoN.fast_SIR(graph, 1.2, 1, **options).transmission_tree() for _ in range(count))
     theirs = np.array([generations(tree, 0) if len(tree) else np.zeros(4) for tree in trees])
     roots = range(0, 8 * count, 8)
     model = mw.ReactionModel(
-        rules=SIR | {"I + S -> I + I": 0.5},
+        rules=SIR | {"I + S -> I + I": 1.2},
         initial={"I": roots, "S": "rest"},
         activity="strength",
         network=copies(mw.WeightedNetwork.from_networkx(graph), count),

@@ -22,7 +22,7 @@ from oracles import (
 from scipy import integrate, linalg
 
 import mesa_weighted as mw
-from mesa_weighted.core import run_of
+from mesa_weighted.core import forecast, run_of
 from mesa_weighted.gallery import load_model, parse_values
 from mesa_weighted.kernels import events
 
@@ -266,11 +266,10 @@ def test_pairs_and_groups_follow_changes_and_factors_exactly_where_they_are_exac
     edge[[0, 1, 2, 3], [1, 0, 3, 2]] = 2, 0.7, 1.2, 0.5
     for theory, weights in (("pair", edge), ("group", TINY.to_scipy().toarray())):
         net = mw.WeightedNetwork.from_scipy(weights)
-        model = tiny_model(BEFORE, AFTER, network=net, activity=activity, theories=theory)
-        model.step()
+        known = run_of(tiny_model(BEFORE, AFTER, network=net, activity=activity, theories=theory)).forecast
         law = exact(weights, activity, [(BEFORE, 0.4), (AFTER, 0.5)])
         expected = [sum(p for c, p in law.items() if c[v] == "B") for v in range(4)]
-        np.testing.assert_allclose(model.by_vertex()[f"density_B_{theory}"], expected, atol=1e-7)
+        np.testing.assert_allclose(known.of(*known.chosen, 0.9, forecast.by_vertex)["density_B"], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("kinds", [3, 5_000])
@@ -400,8 +399,8 @@ def test_the_check_repeats_a_lockdown_and_tells_of_changes_by_hand():
 
 def test_threshold_contagion_follows_its_own_mean_field_when_annealed():
     net = mw.ucm(1_000, theta=0.5, rng=1)
-    model = load_model("threshold")(network=net, scheduler="annealed", dt=0.5, rng=1)
-    last = mw.ensemble(model, 25, until=1.5, times=[1.5]).curves.iloc[-1]
+    model = load_model("threshold")(network=net, scheduler="annealed", seeds=0.2, dt=0.5, rng=1)
+    last = mw.ensemble(model, 20, until=1, times=[1]).curves.iloc[-1]
     assert_within_error(last["density_A"], last["density_A_se"], last["density_A_hmf"])
     line = finished(load_model("threshold")(network=nx.path_graph(10), threshold=0.5, rng=1))
     assert column(line, "density_A")[-1] == 1

@@ -109,5 +109,5 @@ def test_it_is_refused_where_only_pairs_would_fit(monkeypatch):
 def test_groups_are_not_sought_beyond_the_budget(monkeypatch):
     monkeypatch.setattr(group_field, "split", lambda *_: pytest.fail("The groups were sought."))
     table = mw.quasi_stationary(mw.ContactProcess(n=3_000, lam=4, rng=1), time=50).table
-    assert table["density_group"].isna().all()
+    assert "density_group" not in table
     assert table["density_pair"].notna().all()
