@@ -81,7 +81,7 @@ def check_durations(experiment: Experiment, findings: Findings) -> None:
         rows = []
         if duration and duration.name in curve:
             source = experiment.source(duration.name, [0]) if first else Source.of(theory)
-            rows.append(_duration(experiment, duration, source, runs, curve[duration.name][0]))
+            rows.append(_duration(experiment, duration, source, runs, float(curve[duration.name][0])))
         if course.name in curve:
             source = experiment.source(course.name, times) if first else Source.of(theory)
             predicted = curve[course.name].to_numpy()
@@ -90,7 +90,7 @@ def check_durations(experiment: Experiment, findings: Findings) -> None:
                 findings.curves.append(curve_table(course.name, times, values[:, : len(times)], predicted))
             else:
                 findings.curves[-1][theory.name] = predicted
-        if (shares := forecast.by_vertex(theory, system, math.inf).get(spread.name)) is not None:
+        if (shares := _shares(experiment, theory, spread, runs)) is not None:
             rows.append(_overlap(experiment, spread, Source.of(theory), runs, shares))
         (findings.rows if first else findings.further).extend(rows)
         _tables(experiment, findings, theory, duration or spread, spread, runs)
@@ -221,6 +221,12 @@ def _duration(
     return _too_short(_timed(experiment, subject, theory, Estimate.of(lower), known, predicted), runs)
 
 
+def _shares(experiment: Experiment, theory: Theory, spread: Observable, runs: list[Outcome]) -> Any:
+    """A theory's distribution, or None. Shares of whole degree classes cannot stand in for it."""
+    system, t = experiment.system, max(run.t for run in runs)
+    return forecast.by_vertex(theory, system, t).get(spread.name) if theory.by_vertex(system, t) else None
+
+
 def _overlap(
     experiment: Experiment, subject: Observable, theory: Source, runs: list[Outcome], predicted: np.ndarray
 ) -> Row:
@@ -252,8 +258,8 @@ def _tables(
 ) -> None:
     """The baseline begins the tables by degree and by vertex, and a further theory adds its column."""
     network, system, classes = experiment.run.network, experiment.system, experiment.run.process.classes
-    by_degree = forecast.by_degree(theory, system, math.inf).get(local.name)
-    by_vertex = forecast.by_vertex(theory, system, math.inf).get(spread.name)
+    by_degree = forecast.by_degree(theory, system, max(run.t for run in runs)).get(local.name)
+    by_vertex = _shares(experiment, theory, spread, runs)
     if theory is not experiment.run.forecast.baseline:
         for table, column in ((findings.by_degree[-1], by_degree), (findings.by_vertex[-1], by_vertex)):
             if column is not None:

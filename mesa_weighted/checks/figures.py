@@ -69,14 +69,22 @@ def _theories(axes: Axes, tables: Tables, x: str, baseline: str) -> None:
     line = pd.concat([rows for _, rows in tables.values()]).drop_duplicates(x).sort_values(x)
     line = line[line[x] > 0] if line[x].max() > 0 else line
     if line["predicted"].notna().any():
-        axes.plot(line[x], line["predicted"], color=style.INK, label=baseline, **look)
+        axes.plot(
+            line[x],
+            line["predicted"],
+            color=style.INK,
+            label=baseline,
+            **look,
+            **style.lone_points(line["predicted"]),
+        )
     colours = itertools.cycle((style.GREEN, style.ORANGE, style.SKY, style.PURPLE))
     for scheduler, (found, rows) in tables.items():
         for theory in dict.fromkeys(row.theory for row in found.further if row.theory.name in rows):
             shown = rows[rows[x] > 0]
             label = style.literal(theory.label + f" ({scheduler})" * (scheduler not in theory.label))
             colour, dashes = (style.INK, ":") if theory.exact else (next(colours), "--")
-            axes.plot(shown[x], shown[theory.name], dashes, color=colour, label=label, **look)
+            points = style.lone_points(shown[theory.name])
+            axes.plot(shown[x], shown[theory.name], dashes, color=colour, label=label, **look, **points)
 
 
 def _in_time(axes: Axes, tables: Tables, observable: Observable, prefix: str) -> None:
@@ -110,8 +118,14 @@ def _by_degree(axes: Axes, tables: Tables, observable: Observable, prefix: str) 
     _theories(axes, tables, "degree", "HMF")
     style.degree_axis(axes)
     label = style.literal(observable.label)
-    if observable.kind in (Kind.ARRIVAL, Kind.DURATION):
-        axes.set_yscale("log" if observable.kind is Kind.ARRIVAL else "linear")
+    if observable.kind is Kind.DURATION:
+        axes.set_ylim(0, max(axes.dataLim.y1, 1) * 1.06)
+        infinite = " (infinite from some)" * any(
+            np.isinf(rows["simulated"]).any() for _, rows in tables.values()
+        )
+        style.finish(axes, f"{prefix}{capital(label)} by degree{infinite}", "degree k", observable.unit)
+    elif observable.kind is Kind.ARRIVAL:
+        axes.set_yscale("log")
         style.finish(axes, f"{prefix}{capital(label)} by degree", "degree k", observable.unit)
     else:
         axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)

@@ -102,7 +102,7 @@ def by_degree(axes: Axes, run: Run) -> None:
         axes.tick_params(axis="y", which="minor", labelleft=False)
         _finish(axes, f"{capital(shown[0].label)} by degree", "degree k", shown[0].unit)
     elif shown[0].kind is not Kind.COURSE:
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, max(axes.dataLim.y1, 0.01) * 1.06)
         infinite = " (infinite from some)" * bool(np.isinf(table[shown[0].name]).any())
         _finish(axes, f"{capital(shown[0].label)} by degree{infinite}", "degree k", shown[0].unit)
     else:
@@ -123,14 +123,8 @@ def _predictions(
             i: table[name] for i, one in enumerate(shown) if (name := f"{one.name}_{theory.name}") in table
         }
         for position, column in columns.items():
-            known, colour = (
-                np.isfinite(np.asarray(column, float)),
-                style.INK if len(shown) == 1 else style.colour(position),
-            )
-            lone = (
-                known & ~np.append(False, known[:-1]) & ~np.append(known[1:], False)
-            )  # No line shows these.
-            axes.plot(x, column, color=colour, marker="_", markersize=14, markevery=lone.tolist(), **look)
+            colour = style.INK if len(shown) == 1 else style.colour(position)
+            axes.plot(x, column, color=colour, **look, **style.lone_points(column))
         if columns:
             label = (
                 "predicted" if amended and theory is run.forecast.baseline else style.literal(theory.label)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -72,3 +74,10 @@ def png(figure: Figure, dpi: int = 150, compression: int = 6) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": compression})
     return buffer.getvalue()
+
+
+def lone_points(values: Any) -> dict[str, Any]:
+    """The look of a line that marks the points which have no neighbour, and so would not show."""
+    known = np.isfinite(np.asarray(values, dtype=float))
+    lone = known & ~np.append(False, known[:-1]) & ~np.append(known[1:], False)
+    return {"marker": "_", "markersize": 14, "markevery": lone.tolist()} if lone.any() else {}

@@ -143,6 +143,7 @@ def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: 
         )
         result = gather(model, count, _STEPS * model.dt, None, None, None, None, keep=True)
     final, last = result.final, result.curves.iloc[-1]
+    finite = final * (final.max() < math.inf).map({True: 1, False: math.nan})  # Infinity has no quantiles.
     theories = run_of(model).forecast.chosen
     result.save(folder)
     subject = f"{len(final):,} runs of {type(model).__name__} on {len(model.network):,} vertices"
@@ -152,9 +153,9 @@ def _ensemble(model: "DiffusiveModel", count: int, until: float | None, folder: 
             {
                 "at the end": name,
                 "mean": text.measured(*Estimate.of(final[name])[:2]),
-                "5 %": text.figure(final[name].quantile(0.05)),
+                "5 %": text.figure(finite[name].quantile(0.05)),
                 "median": text.figure(final[name].median(skipna=False)),
-                "95 %": text.figure(final[name].quantile(0.95)),
+                "95 %": text.figure(finite[name].quantile(0.95)),
                 **{x.label: text.figure(last.get(f"{name}_{x.name}", math.nan)) for x in theories},
             }
             for name, one in run_of(model).observables.items()

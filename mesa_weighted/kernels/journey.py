@@ -124,3 +124,13 @@ def record(ledger: Ledger, plan: Itinerary, positions: np.ndarray, t: int) -> No
     for walker in range(len(positions)):
         if plan.halted[walker] == WALKING:
             _arrive(ledger, plan, walker, positions[walker], t + 1)
+
+
+@hot
+def hold(trail: np.ndarray, halted: np.ndarray, positions: np.ndarray, t: int) -> None:
+    """Fill in the rows, from time t + 1 on, of the walkers that have halted. `positions` is [walker]."""
+    for step in range(len(trail)):
+        row = trail[step]
+        for walker in range(len(row)):
+            moved = (halted[walker] == WALKING) | (halted[walker] > t + step)
+            row[walker] = row[walker] if moved else np.uint32(positions[walker])

@@ -14,6 +14,7 @@ from ..theory import cavity, exact, hmf, sampled
 from ..theory.class_walk import ClassWalk, class_walk
 from ..theory.green import ITERATING
 from ..theory.journeys import Journeys, Route, mean_time
+from ..theory.ordering import dense_work
 from ..theory.starts import elsewhere, start_shares
 from ..theory.true_times import SEED, TOLERANCE
 from . import journey
@@ -264,5 +265,5 @@ class Exact(_Quenched):
 
     def cost(self, system: WalkSystem, t: float) -> float:
         if system.route:
-            return ITERATING * len(system.network.core.rates)
+            return min(ITERATING * len(system.network.core.rates), dense_work(len(system.network)))
         return exact.cost(system.network, system.budget)

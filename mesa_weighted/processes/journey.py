@@ -160,8 +160,8 @@ class Journey(Walk):
             journey.hop_rewired(ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail)
         self.t = int(self._halted.max()) if self.ended else t + hops
         if len(trail := trail[: self.t - t]):
-            for walker in np.flatnonzero(~self.walking).tolist():
-                trail[max(self._halted[walker] - t, 0) :, walker] = ledger.positions[walker]
+            if self._ends:
+                journey.hold(trail, self._halted, ledger.positions, t)
             self.trail.keep(trail)
         return made * JOURNEY_COST
 

@@ -1,7 +1,7 @@
 """G = M⁻¹ for M = diag(leak + row sums of W) - W: the visits of a chain that leaks from every closed set.
 
-Small chains are inverted, and larger ones factorised, both without subtraction. Where the factors would cost
-more than iterating, G b is summed as a series of positive terms if every state leaks, and otherwise found by
+Small chains are inverted, without subtraction. On a larger one G b is summed as a series of positive terms if
+every state leaks. Otherwise the sparse factors are used or, where they would cost more than iterating,
 a Krylov method with residuals in extended precision. A residual r in M τ = 1 puts every τ_i within a relative
 error max |r|, since G has no negative entry. An iteration that fails falls back on the factors.
 """
@@ -39,7 +39,8 @@ class Green:
     def __init__(self, moves: sparse.csr_array, leak: np.ndarray) -> None:
         self._moves = sparse.csr_array(sparse.triu(moves, 1) + sparse.tril(moves, -1))
         self._leak, self.error = leak, 0.0
-        self._direct, self._rescued = self._factorised(ITERATING * moves.nnz), False
+        self._leaky, self._rescued = leak.min(initial=1) >= _LEAKY, False
+        self._direct = self._factorised(0 if self._leaky else ITERATING * moves.nnz)
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -55,9 +56,10 @@ class Green:
     def _solve(self, right: np.ndarray, transposed: bool, longest: float | None) -> np.ndarray:
         with np.errstate(all="ignore"):  # Overflow shows as an infinite error.
             if not self._direct:
-                leaky = self._leak.min() >= _LEAKY
                 x, error = (
-                    self._summed(right, transposed) if leaky else self._refined(right, transposed, longest)
+                    self._summed(right, transposed)
+                    if self._leaky
+                    else self._refined(right, transposed, longest)
                 )
                 if not (error <= chains.TOLERANCE or self._rescued):
                     self._direct, self._rescued = self._factorised(_REACH), True

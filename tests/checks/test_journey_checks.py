@@ -45,14 +45,17 @@ def test_the_check_reads_the_start_of_a_subclass():
     assert not report.causes and report.bottlenecks.empty
 
 
-@pytest.mark.parametrize(("absorbing", "name"), [(None, "first_passage"), (0, "hitting_time")])
-def test_random_placing_is_predicted_from_the_starts_of_all_runs(absorbing, name):
-    model = Either(network=LOLLIPOP, absorbing=absorbing, walkers=200, theories="exact", rng=1)
-    row = rows(mw.check(model, schedulers="quenched", budget=3e8), "exact").loc[name]
-    runs = mw.ensemble(model, 60, times=[0])
-    # The two starts differ by a factor of 3 or more, and one run has only one of them.
-    assert row["simulated"] == pytest.approx(row["predicted"], rel=0.04)
-    assert runs.final[name].mean() == pytest.approx(runs.curves[f"{name}_exact"][0], rel=0.04)
+def test_random_placing_is_predicted_from_the_starts_of_all_runs():
+    """On a directed ring the start fixes every time, so the runs must match the prediction to rounding."""
+    ring = {"network": nx.cycle_graph(20, nx.DiGraph), "walkers": 2, "theories": "exact", "rng": 1}
+    table = mw.check(Either(**ring), schedulers="quenched", budget=3e7).by_vertex
+    np.testing.assert_allclose(table["simulated"], table["exact"])
+    model = Either(absorbing=0, **ring)
+    row = rows(mw.check(model, schedulers="quenched", budget=1e7), "exact").loc["hitting_time"]
+    assert 1 < row["simulated"] < 19 and row["simulated"] == pytest.approx(row["predicted"])
+    runs = mw.ensemble(model, 20, times=[0])
+    assert set(runs.final["hitting_time"]) == {1, 19}
+    assert runs.final["hitting_time"].mean() == pytest.approx(runs.curves["hitting_time_exact"][0])
 
 
 @pytest.mark.parametrize(
@@ -63,7 +66,7 @@ def test_random_placing_is_predicted_from_the_starts_of_all_runs(absorbing, name
     ],
 )
 def test_verdicts(options, observables):
-    report = mw.check(mw.RandomWalk(network=LOLLIPOP, start=17, rng=1, **options), budget=1e8)
+    report = mw.check(mw.RandomWalk(network=LOLLIPOP, start=17, rng=1, **options), budget=3e7)
     for scheduler, verdict in (("annealed", "agrees"), ("quenched", "deviates")):
         table = report.table[report.table["scheduler"] == scheduler]
         assert dict(zip(table["observable"], table["verdict"])) == dict.fromkeys(observables, verdict)
@@ -110,7 +113,7 @@ def test_commands_keep_the_whole_network_and_read_numbers_as_labels(cli):
     expected = (1 + 0.85 * (1 + 0.85 / 3)) / (0.85 - 0.85 * (0.15 + 1.7 / 3))
     assert final["hitting_time_exact"] == pytest.approx(expected) and final["absorbed_share"] == 1
 
-    status, text = cli("check", *shared, "--model", "random_walk", "--set", "restart=0.15", "--budget", 2e7)
+    status, text = cli("check", *shared, "--model", "random_walk", "--set", "restart=0.15", "--budget", 5e6)
     assert status == 0 and "6 vertices" in text and "occupation, overlap" in text
 
     grid = ["--set", "absorbing=JFK,END", "--vary", "restart=0,0.5", "--replicates", 2, "--workers", 1]
@@ -118,5 +121,5 @@ def test_commands_keep_the_whole_network_and_read_numbers_as_labels(cli):
     assert status == 0 and "largest component" not in text
     assert pd.read_csv("b/summary.csv")["hitting_time_exact"].tolist() == pytest.approx([3, 9])
 
-    status, text = cli("run", "random_walk", *shared, "-o", "c")
+    status, text = cli("check", *shared, "--model", "random_walk", "--budget", 1e5)
     assert status == 0 and "largest component" in text

@@ -180,7 +180,7 @@ def test_the_limit_leaves_the_model_whole(engine, restart):
     assert len(walk.agents) == 10
     walk.step(), free.step(), free.step()
     for _ in range(2):
-        with pytest.raises(mw.InputError, match="limit of 75 entries.*record=750"):
+        with pytest.raises(mw.InputError, match=r"limit of 75 entries.*record=750"):
             walk.step()
     assert column(walk, "t").tolist() == [0, 4, 6]
     assert_frame_equal(walk.paths(), free.paths()[:7])
