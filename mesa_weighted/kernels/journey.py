@@ -4,13 +4,14 @@ As in `walk`, a walker's random words depend only on its key and on the time, an
 writes only to its own cells. So threads, and how the run is cut into calls, change nothing.
 
     trail: [hop, walker] where each walker that moved has arrived; it has no rows if nothing is recorded
+    room: [1 + LANES] of uint64, for the random counter and the walkers of a block that still move
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import hot, inline, jit
+from ..base.jit import hot, inline
 from ..base.random import INCREMENT, uniform
 from ..schedulers.alias import Table, draw
 from ..schedulers.rewiring import Wiring, refresh, rewire
@@ -48,7 +49,7 @@ def _move(ledger: Ledger, plan: Itinerary, table: Table, stream: np.ndarray, wal
     return there
 
 
-@jit
+@hot
 def hop(
     ledger: Ledger,
     plan: Itinerary,
@@ -58,9 +59,10 @@ def hop(
     t: int,
     hops: int,
     trail: np.ndarray,
+    room: np.ndarray,
 ) -> int:
     """Move some blocks from time t by `hops`, and return the number of moves."""
-    stream, going, made = np.empty(1, dtype=np.uint64), np.empty(LANES, dtype=np.int64), 0
+    stream, going, made = room[:1], room[1:].view(np.int64), 0
     for block in range(first_block, end_block):
         count, step = 0, 0
         for walker in range(block * LANES, min((block + 1) * LANES, len(ledger.positions))):
@@ -79,7 +81,7 @@ def hop(
     return made
 
 
-@jit
+@hot
 def hop_rewired(
     ledger: Ledger,
     plan: Itinerary,
@@ -89,9 +91,10 @@ def hop_rewired(
     t: int,
     hops: int,
     trail: np.ndarray,
+    room: np.ndarray,
 ) -> None:
     """Move all walkers on the edges they share, with `swaps` attempts expected before each hop."""
-    stream = np.empty(1, dtype=np.uint64)
+    stream = room[:1]
     for step in range(hops):
         rewire(wires, swaps)
         going = False

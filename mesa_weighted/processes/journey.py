@@ -6,6 +6,7 @@ The clock stops with the last of them. Occupation counts a walker's visits up to
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..core import Kind, Observable
 from ..core.work import JOURNEY_COST, SLICE
 from ..kernels import journey
 from ..kernels.journey import WALKING, Itinerary
+from ..kernels.walk import LANES
 from ..schedulers.alias import vertex_table
 from ..theory.journeys import Fates, fates
 from .visits import ratio
@@ -151,13 +153,19 @@ class Journey(Walk):
         ledger, partners, t = self.arrivals.ledger, self.schedule.partners, int(self.t)
         trail, made = self.trail.blank(hops), 0
 
+        room = partial(np.empty, 1 + LANES, dtype=np.uint64)
+
         def move(first_block: int, end_block: int) -> int:
-            return journey.hop(ledger, self.plan, partners.table, first_block, end_block, t, hops, trail)
+            return journey.hop(
+                ledger, self.plan, partners.table, first_block, end_block, t, hops, trail, room()
+            )
 
         if swaps is None:
             made = cores.share_out(move, len(ledger.cells), self._threads_for(hops))
         else:
-            journey.hop_rewired(ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail)
+            journey.hop_rewired(
+                ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail, room()
+            )
         self.t = int(self._halted.max()) if self.ended else t + hops
         if len(trail := trail[: self.t - t]):
             if self._ends:

@@ -37,6 +37,16 @@ class Collector(DataCollector):
             for name, column in self.tables[TABLE].items():
                 column.extend(columns.get(name, [math.nan] * len(degrees)))
 
+    def amend(self, run: Run) -> None:
+        """Correct the row for t = 0, the only one so far, after the start has been changed."""
+        reported = {name: self.model_vars[name][-1] for name in run.reporters}
+        for name, value in run.forecast.beside(run.process.observe() | reported, 0).items():
+            if name in self.model_vars:
+                self.model_vars[name][-1] = value
+        for name, values in run.by_degree().items() if TABLE in self.tables else ():
+            if name in self.tables[TABLE]:
+                self.tables[TABLE][name][-len(values) :] = values.tolist()
+
     def _record_agents(self, model: Model) -> list[tuple]:
         # Older Mesa keeps a reference, so later steps would rewrite the record of a list. Newer Mesa copies
         # all but tuples, and with an agent its whole model. So the values pass through it in tuples.

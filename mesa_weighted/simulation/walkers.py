@@ -11,6 +11,7 @@ from ..base.interrupts import DeferredInterrupt
 from ..core import run_of
 from ..processes import Walk
 from .agents import Walker
+from .collector import Collector
 from .mesa_base import Agent
 from .residents import Residents
 
@@ -65,7 +66,9 @@ class Walkers(Residents):
                 raise InputError("An agent was taken out of model.agents. Put it back with model.agents.add.")
             edited = self.process.edited
             self.process.place(np.array(self.positions()), self._touched)
-            self._touched = False
+            touched, self._touched = self._touched, False
+            if touched and isinstance(rows := getattr(self.model, "datacollector", None), Collector):
+                rows.amend(run_of(self.model))
             if self.process.t and run_of(self.model).own_step:  # Replicas make such moves too.
                 self.process.edited = edited
 

@@ -123,3 +123,12 @@ def test_commands_keep_the_whole_network_and_read_numbers_as_labels(cli):
 
     status, text = cli("check", *shared, "--model", "random_walk", "--budget", 1e5)
     assert status == 0 and "largest component" in text
+
+
+def test_the_dashboard_cuts_the_network_only_for_the_plain_walk():
+    session = pytest.importorskip("mesa_weighted.dashboard.session").Session
+    page = session("random_walk", nx.union(nx.path_graph(4), nx.path_graph([4, 5])))
+    assert len(page.model.network) == 4
+    page.change(own={"restart": 0.2})
+    page.step()
+    assert len(page.model.network) == 6 and page.model.t > 0 and not page.error

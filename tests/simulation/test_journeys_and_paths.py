@@ -210,7 +210,7 @@ def test_theory_reads_moves_by_hand(engine):
     walk.agents.set("pos", 5)
     assert walk.by_degree()["hitting_time_exact"][2] == pytest.approx(25)
     walk.step()
-    assert last(walk)["hitting_time_exact"] == pytest.approx(25)
+    assert column(walk, "hitting_time_exact") == pytest.approx([25, 25])
     walk = copy.deepcopy(walk)
     walk.agents.set("pos", 0)
     with pytest.warns(mw.AccuracyWarning, match="moves by hand"):
