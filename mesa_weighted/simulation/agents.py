@@ -40,8 +40,8 @@ class Walker(Resident):
 
     def step(self) -> None:
         """Hop to the vertex that the scheduler chooses, or restart if the model has `restart`."""
-        grid = self.model.grid
-        grid.move_agent(self, (self._mw_choose or grid.choose_neighbor)(self._pos))
+        grid, choose = self.model.grid, self._mw_choose
+        grid.move_agent(self, grid.choose_neighbor(self._pos) if choose is None else choose(self._pos))
 
     def remove(self) -> None:
         """Walkers cannot be removed: they are the sample behind coverage and first passages."""
