@@ -13,6 +13,7 @@ NAMES = (
     "lattice",
     "sampled",
     "steering",
+    "paths",
     "contacts",
     "dashboard",
     "sweeps",

@@ -23,10 +23,14 @@ _LABELS = 7  # and labelled, on each side of the weak links.
 
 def draw(network: WeightedNetwork, found: Diagnosis, window: bool = False) -> Figure:
     sheet, (panels,) = style.panels(1, 1 + bool(len(found.guilty)), window=window)
+    fill(panels, network, found)
+    return sheet
+
+
+def fill(panels: Any, network: WeightedNetwork, found: Diagnosis) -> None:
     _bars(panels[0], found.shares)
     for worst in found.guilty.head(1).itertuples():
         _group(panels[1], network, worst)
-    return sheet
 
 
 def _bars(axes: Axes, shares: dict[str, float]) -> None:

@@ -107,9 +107,8 @@ class Report:
     def _html(self, page: bool) -> str:
         sections = self._results.sections()
         for section in sections if page else ():
-            section["figure"] = _inline(figures.draw(self._results, [section["model"]]))
-            if section["model"] in self._results.diagnosed and len(self._diagnosis.guilty):
-                section["drawing"] = _inline(cause_figures.draw(self._results.network, self._diagnosis))
+            drawn = figures.draw(self._results, [section["model"]], causes=True)
+            section["figure"] = base64.b64encode(style.png(drawn)).decode()
         templates = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
         )
@@ -133,7 +132,3 @@ class Report:
             for title, rows in section["causes"].items():
                 parts.append(f"{title}\n{pd.DataFrame(rows[:3]).to_string(index=False)}")
         return "\n\n".join([*parts, *self.notes])
-
-
-def _inline(figure: Figure) -> str:
-    return base64.b64encode(style.png(figure)).decode()

@@ -1,5 +1,6 @@
 """`mesa-weighted run --runs`."""
 
+import math
 from pathlib import Path
 
 from ..base import text
@@ -23,6 +24,7 @@ def make(model: DiffusiveModel, count: int, until: float | None, most_steps: int
         )
         result = gather(model, count, most_steps * model.dt, None, None, None, None, keep=True)
     final, last = result.final, result.curves.iloc[-1]
+    finite = final * (final.max() < math.inf).map({True: 1, False: math.nan})  # Infinity has no quantiles.
     result.save(folder)
     subject = f"{len(final):,} runs of {type(model).__name__} on {len(model.network):,} vertices"
     console.say(f"{subject}: {final['absorbed'].sum():,} ended by themselves.")
@@ -31,15 +33,16 @@ def make(model: DiffusiveModel, count: int, until: float | None, most_steps: int
             {
                 "at the end": name,
                 "mean": text.measured(*Estimate.of(final[name])[:2]),
-                "5 %": text.figure(final[name].quantile(0.05)),
+                "5 %": text.figure(finite[name].quantile(0.05)),
                 "median": text.figure(final[name].median(skipna=False)),
-                "95 %": text.figure(final[name].quantile(0.95)),
+                "95 %": text.figure(finite[name].quantile(0.95)),
                 **predicted,
             }
             for name, predicted in shown(run_of(model), final, last, brief=False).items()
         ]
     )
-    if (outbreak := run_of(model).process.system.outbreak) and 0 < outbreak.chance < _SURE:
+    system = run_of(model).process.system
+    if (outbreak := system.outbreak) and 0 < outbreak.chance < _SURE and not system.replayed:
         share = text.percent(outbreak.chance, "")
         console.say(
             f"By a branching process, {share} of the runs take off. Late in a run, the rate equations "

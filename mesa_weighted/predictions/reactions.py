@@ -1,6 +1,7 @@
 """Theories of reaction models."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..base.errors import InputError, Unsolved
+from ..base.errors import AccuracyWarning, InputError, Unsolved
 from ..base.text import figure
 from ..core import Outbreak, Pace, System, Theory
 from ..networks import WeightedNetwork, propagator
@@ -102,6 +103,8 @@ class ReactionSystem(System):
         """and through all."""
 
         def first() -> Trajectory:
+            for doubt in self.kinds.doubts:
+                warnings.warn(doubt, AccuracyWarning, stacklevel=1)
             sites = self.kinds.sites
             start, tolerance = self.initial.expected(sites), column_tolerance(len(sites.sizes))
             return trajectory(self.network, sites, self.table, self.activity, start, tolerance)

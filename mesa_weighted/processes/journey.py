@@ -6,6 +6,7 @@ The clock stops with the last of them. Occupation counts a walker's visits up to
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..core import Kind, Observable
 from ..core.work import JOURNEY_COST, SLICE
 from ..kernels import journey, replayed_walk
 from ..kernels.journey import WALKING, Itinerary
+from ..kernels.walk import LANES
 from ..schedulers.alias import vertex_table
 from ..theory.journeys import Fates, fates
 from .visits import ratio
@@ -151,21 +153,27 @@ class Journey(Walk):
         ledger, partners, t = self.arrivals.ledger, self.schedule.partners, int(self.t)
         trail, made = self.trail.blank(hops), 0
 
+        room = partial(np.empty, 1 + LANES, dtype=np.uint64)
+
         def move(first_block: int, end_block: int) -> int:
             if partners.timetable is not None:
                 return replayed_walk.hop(
                     ledger, self.plan, partners.timetable, first_block, end_block, t, hops, trail
                 )
-            return journey.hop(ledger, self.plan, partners.table, first_block, end_block, t, hops, trail)
+            return journey.hop(
+                ledger, self.plan, partners.table, first_block, end_block, t, hops, trail, room()
+            )
 
         if swaps is None:
             made = cores.share_out(move, len(ledger.cells), self._threads_for(hops))
         else:
-            journey.hop_rewired(ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail)
+            journey.hop_rewired(
+                ledger, self.plan, partners.table, partners.wires, swaps, t, hops, trail, room()
+            )
         self.t = int(self._halted.max()) if self._ends and not self.walking.any() else t + hops
         if len(trail := trail[: self.t - t]):
-            for walker in np.flatnonzero(~self.walking).tolist():
-                trail[max(self._halted[walker] - t, 0) :, walker] = ledger.positions[walker]
+            if self._ends:
+                journey.hold(trail, self._halted, ledger.positions, t)
             self.trail.keep(trail)
         return made * JOURNEY_COST
 

@@ -269,7 +269,9 @@ def test_pairs_and_groups_follow_changes_and_factors_exactly_where_they_are_exac
         known = run_of(tiny_model(BEFORE, AFTER, network=net, activity=activity, theories=theory)).forecast
         law = exact(weights, activity, [(BEFORE, 0.4), (AFTER, 0.5)])
         expected = [sum(p for c, p in law.items() if c[v] == "B") for v in range(4)]
-        np.testing.assert_allclose(known.of(*known.chosen, 0.9, forecast.by_vertex)["density_B"], expected, atol=1e-7)
+        np.testing.assert_allclose(
+            known.of(*known.chosen, 0.9, forecast.by_vertex)["density_B"], expected, atol=1e-7
+        )
 
 
 @pytest.mark.parametrize("kinds", [3, 5_000])
