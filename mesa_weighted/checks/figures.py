@@ -22,7 +22,7 @@ Tables = dict[str, tuple[Findings, pd.DataFrame]]  # One observable's table unde
 
 
 def draw(results: Results, models: list[str], window: bool = False, causes: bool = False) -> Figure:
-    """One row of panels for each observable of each model. With `causes`, one more if there is a bottleneck."""
+    """One row of panels for each observable of each model. With `causes`, one more for a bottleneck."""
     panels = {
         (model, name): found.observables
         for model in models

@@ -25,6 +25,7 @@ from scipy import linalg, stats
 
 import mesa_weighted as mw
 
+pytestmark = pytest.mark.xdist_group("contacts")  # So that one process compiles their loops.
 # Source, target, start, end and weight. They overlap and nest, and nobody meets from 3 to 4.
 ROWS = [
     (0, 1, 0, 2.5, 1),

@@ -13,6 +13,7 @@ from scipy import stats
 
 import mesa_weighted as mw
 
+pytestmark = pytest.mark.xdist_group("records")  # So that one process compiles their loops.
 SIR = {"I + S -> I + I": 2.5, "I -> R": 1}
 CONTACT = {"A -> 0": 1, "A + 0 -> A + A": 2, "A + 0 -> 0 + A": 0.5}
 CASES = {  # One for each loop.

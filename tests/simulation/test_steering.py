@@ -26,6 +26,7 @@ from mesa_weighted.core import forecast, run_of
 from mesa_weighted.gallery import load_model, parse_values
 from mesa_weighted.kernels import events
 
+pytestmark = pytest.mark.xdist_group("factors")  # So that one process compiles their loops.
 INFECTION = "I + S -> I + I"
 SIR = {INFECTION: 0.5, "I -> R": 1}
 START = {"I": 0.05, "S": "rest"}
