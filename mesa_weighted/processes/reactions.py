@@ -20,7 +20,7 @@ from ..schedulers import Schedule
 from ..theory.initial import Initial, site_counts
 from ..theory.kinds import kinds
 from ..theory.mean_field import MeanField, activities
-from ..theory.rates import changed, is_open, planned, resolved, rules_on, staged
+from ..theory.rates import Rate, changed, is_open, planned, resolved, rules_on, staged
 from ..theory.thresholds import at_multiple, spreading_rules
 from .compiled_reactions import CompiledReactions
 from .history import LIMIT, History
@@ -51,6 +51,7 @@ class Reactions(Process):
         activities(schedule.classes, activity)
         self._given = table = _at_r0(schedule, rules, states, activity, r0)
         self._changes = [(t, resolved(table, rates)) for t, rates in planned(changes)]
+        self._factors = {text: x for text, x in rules.items() if isinstance(x, Rate)}
         if self._changes and self._changes[0][0] == 0:
             table = changed(self.network, table, self._changes.pop(0)[1])
         self._stages = staged(self.network, table, self._changes)
@@ -173,9 +174,8 @@ class Reactions(Process):
     def records(self) -> dict[str, Any]:
         if self._history is None:
             return {}
-        return {"history": self._history.table()} | (
-            {"tree": self._history.tree()} if spreading_rules(self.rules) else {}
-        )
+        tree = {"tree": self._history.tree()} if spreading_rules(self.rules) else {}
+        return {"history": self._history.table(), **tree}
 
     # Running.
 
@@ -258,8 +258,8 @@ class Reactions(Process):
 
     def arguments(self) -> dict[str, Any]:
         system = self._first_system
-        found = {"rules": system.rules, "activity": system.activity}
-        return found | {"changes": system.changes} if system.stages else found
+        options = {"changes": system.changes, "factors": self._factors}
+        return {"rules": system.rules, "activity": system.activity} | {k: x for k, x in options.items() if x}
 
     def picture(self) -> Picture:
         return Picture(self.population.states, self.rules.states[1:])
