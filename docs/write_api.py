@@ -12,7 +12,7 @@ from mesa_weighted.core import System
 from mesa_weighted.theory.validity_range import ThetaRange
 
 SECTIONS = {
-    "Networks": "WeightedNetwork ucm read_network Contacts",
+    "Networks": "WeightedNetwork ucm read_network Contacts read_contacts",
     "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count Rate "
     "Walker Particle WeightedNetworkGrid",
     "Schedulers": "Scheduler Quenched Annealed Rewiring Replay",

@@ -12,7 +12,7 @@ if _TYPE_CHECKING:
     from .base.errors import AccuracyWarning, InputError
     from .checks import Report, check, ensemble, quasi_stationary
     from .core import Theory
-    from .networks import Contacts, WeightedNetwork, read_network, ucm
+    from .networks import Contacts, WeightedNetwork, read_contacts, read_network, ucm
     from .schedulers import Annealed, Quenched, Replay, Rewiring, Scheduler
     from .simulation import (
         ContactProcess,
@@ -56,6 +56,7 @@ __all__ = [
     "pair",
     "qmf",
     "quasi_stationary",
+    "read_contacts",
     "read_network",
     "read_sweep",
     "sampled",
@@ -68,7 +69,7 @@ __all__ = [
 
 _HOMES = {
     "base.errors": "AccuracyWarning InputError",
-    "networks": "Contacts WeightedNetwork read_network ucm",
+    "networks": "Contacts WeightedNetwork read_contacts read_network ucm",
     "theory": "Count Rate bottlenecks cavity exact hmf pair qmf sampled traps validity",
     "schedulers": "Annealed Quenched Replay Rewiring Scheduler",
     "core": "Theory",

@@ -1,6 +1,7 @@
 """Weighted networks as immutable arrays: building, reading and grouping them by degree."""
 
 from .classes import DegreeClasses, Propagator, degree_classes, propagator
+from .contact_files import read_contacts
 from .contacts import Contacts
 from .network import WeightedNetwork, with_theta
 from .readers import read_network
@@ -15,6 +16,7 @@ __all__ = [
     "as_network",
     "degree_classes",
     "propagator",
+    "read_contacts",
     "read_network",
     "ucm",
     "with_theta",

@@ -131,9 +131,22 @@ def from_pandas(
     def describe(position: int) -> str:
         return f"Row {edges.index[position]} of the table"
 
-    ends = np.empty(2 * len(edges), dtype=object)
-    ends[0::2], ends[1::2] = edges[source].to_numpy(dtype=object), edges[target].to_numpy(dtype=object)
-    codes, labels = pd.factorize(ends)
+    codes, labels = numbered_ends(edges[source], edges[target], describe)
+    weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
+    declared = _declared(edges, describe) if directed is None else None
+    arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed, declared)
+    return arcs, tuple(labels), directed, notes
+
+
+def numbered_ends(
+    sources: pd.Series, targets: pd.Series, describe: Callable[[int], str]
+) -> tuple[np.ndarray, Labels]:
+    """The vertices of each row in turn, and their labels in order of appearance."""
+    whole = sources.dtype == targets.dtype and sources.dtype in (np.int32, np.int64)  # Objects are slow.
+    ends = np.empty(2 * len(sources), dtype=np.int64 if whole else object)
+    ends[0::2], ends[1::2] = sources.to_numpy(dtype=ends.dtype), targets.to_numpy(dtype=ends.dtype)
+    codes, distinct = pd.factorize(ends)
+    labels = distinct.tolist()
     if (codes < 0).any():
         raise InputError(f"{describe(int(codes.argmin()) // 2)} lacks a vertex. Fill it in or drop the row.")
     if len({*map(type, labels)}) > 1 and (alike := pd.Index([*map(str, labels)]).duplicated()).any():
@@ -141,10 +154,7 @@ def from_pandas(
             f"The label {labels[alike.argmax()]} stands both as text and as a number, and would be two "
             "vertices. Give both columns one type, as with astype(str)."
         )
-    weights = checked_weights(np.ones(len(edges)) if weight is None else edges[weight].to_numpy(), describe)
-    declared = _declared(edges, describe) if directed is None else None
-    arcs, directed, notes, _ = settle(len(labels), codes[0::2], codes[1::2], weights, directed, declared)
-    return arcs, tuple(labels), directed, notes
+    return codes, labels
 
 
 def _declared(edges: pd.DataFrame, describe: Callable[[int], str]) -> bool | None:

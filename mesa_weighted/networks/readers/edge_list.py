@@ -23,7 +23,7 @@ def read(cells: Cells, options: Options) -> Edges:
     header = find_header(cells, options)
     if not header.names and cells.used[header.start :].max() > header.width and _is_ragged(cells, header):
         header = header._replace(width=int(cells.used[header.start :].max()))
-    rows = _body(cells, header, options)
+    rows = body(cells, header, options)
     comments = [comment for line, comment in cells.comments() if line < cells.lines[rows[0]]]
     konect = konect_kind(cells)
     roles = find_roles(cells, header, rows, bool(konect), options)
@@ -49,8 +49,8 @@ def read(cells: Cells, options: Options) -> Edges:
             weights[kept],
             [labels[i] for i in present],
         )
-    _check_labels(cells, rows, ends, labels)
-    ends, labels = _without_decimal_zeros(ends, labels, options)
+    check_labels(cells, rows, ends, labels)
+    ends, labels = without_decimal_zeros(ends, labels, options)
     if roles.weight is not None and np.isnan(weights).any():
         _fill_in(cells, rows, roles.weight, weights, options)
     weights = checked_weights(weights, lambda i: cells.where(rows[i]))
@@ -95,7 +95,7 @@ def konect_kind(cells: Cells) -> str | None:
     return found[1] if found else None
 
 
-def _without_decimal_zeros(
+def without_decimal_zeros(
     ends: np.ndarray, labels: list[str], options: Options
 ) -> tuple[np.ndarray, list[str]]:
     """pandas writes a column of ids as 7.0 once it has held a NaN, and the other still as 7."""
@@ -110,7 +110,7 @@ def _without_decimal_zeros(
     return merged[ends], list(distinct)
 
 
-def _body(cells: Cells, header: Header, options: Options) -> np.ndarray:
+def body(cells: Cells, header: Header, options: Options) -> np.ndarray:
     """The rows between the header and any footnotes."""
     end = len(cells)
     while end > header.start + 1 and _is_footnote(cells, end - 1, header):
@@ -188,7 +188,7 @@ def _repeated_headers(header: Header, roles: Roles, ends: np.ndarray, labels: li
     return repeats & (np.isin(ends, codes).any(axis=1) == repeats).all()
 
 
-def _check_labels(cells: Cells, rows: np.ndarray, ends: np.ndarray, labels: list[str]) -> None:
+def check_labels(cells: Cells, rows: np.ndarray, ends: np.ndarray, labels: list[str]) -> None:
     def where(code: int) -> str:
         return cells.where(rows[(ends == code).any(axis=1).argmax()])
 

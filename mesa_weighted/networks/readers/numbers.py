@@ -46,6 +46,7 @@ def parse_numbers(
     delimiter: str,
     options: Options,
     where: Callable[[int], str],
+    role: str = "weight",
 ) -> np.ndarray:
     """Floats for texts that come in chunks, all read with one decimal mark. Missing values become NaN."""
     # Points that could all be thousands separators, as in 1.513 beside 820, need the careful way below.
@@ -63,17 +64,17 @@ def parse_numbers(
     for text in distinct:
         if not is_number(text):
             raise InputError(
-                f"{where(texts.index(text))} has the weight {shown(text)}, which is not a number. Correct "
+                f"{where(texts.index(text))} has the {role} {shown(text)}, which is not a number. Correct "
                 "it, or choose other columns."
             )
     decimal = options.decimal or _decimal_mark(
-        distinct, delimiter, options, lambda text: where(texts.index(text))
+        distinct, delimiter, options, lambda text: where(texts.index(text)), role
     )
     for text in distinct:
         if not _FORMS[decimal].fullmatch(text):
             raise InputError(
-                f"{where(texts.index(text))} has the weight {shown(text)}, but the decimal mark is "
-                f"{decimal!r} elsewhere. Write all weights in one way."
+                f"{where(texts.index(text))} has the {role} {shown(text)}, but the decimal mark is "
+                f"{decimal!r} elsewhere. Write all {role}s in one way."
             )
     known = {text: _value(text, decimal) for text in distinct}
     return np.array([known.get(text, np.nan) for text in texts])
@@ -96,7 +97,9 @@ def _value(text: str, decimal: str) -> float:
     return float(text.translate(_TO_PLAIN[decimal]))
 
 
-def _decimal_mark(distinct: list[str], delimiter: str, options: Options, where: Callable[[str], str]) -> str:
+def _decimal_mark(
+    distinct: list[str], delimiter: str, options: Options, where: Callable[[str], str], role: str
+) -> str:
     """The mark that fits every number. If both do, the delimiter may tell where the file comes from."""
     fitting = [mark for mark, form in _FORMS.items() if all(map(form.fullmatch, distinct))]
     marked = next((text for text in distinct if "," in text or "." in text), None)
@@ -109,7 +112,7 @@ def _decimal_mark(distinct: list[str], delimiter: str, options: Options, where: 
         return fitting[0]
     if ("," in marked) != (delimiter == ";") and delimiter != ",":
         raise Question(
-            f"{where(marked)} has the weight {shown(marked)}, whose mark could separate decimals or "
+            f"{where(marked)} has the {role} {shown(marked)}, whose mark could separate decimals or "
             "thousands.",
             *(
                 ({"decimal": mark}, f"if it is {_value(marked, mark):.12g}")

@@ -20,6 +20,10 @@ class Question(InputError):
         offers = (f"{spelled(answer)} {meaning}".strip() for answer, meaning in answers)
         super().__init__(f"{cause} Pass {'; or '.join(offers)}.")
 
+    def in_python(self) -> str:
+        """The message without the flags, for a table that no command has read."""
+        return re.sub(r" \(--[^)]*\)", "", str(self))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.args
 

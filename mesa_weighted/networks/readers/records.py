@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,9 @@ class Options:
     part: str | int | None
     default_weight: float | None = None
     notes: list[str] = field(default_factory=list)
+    read_rows: Callable[[Any, "Options"], "Edges"] | None = (
+        None  # Takes a table's cells, if they are contacts.
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str):
@@ -56,6 +59,8 @@ class Options:
             raise InputError(f"delimiter must be one ASCII character, such as ';', not {self.delimiter!r}.")
 
     def require_no_table_options(self) -> None:
+        if self.read_rows:
+            raise InputError("Contacts are read from a table, and this file is none. Read it as a network.")
         for name in ("columns", "layout", "header", "delimiter", "default_weight"):
             if getattr(self, name) is not None:
                 raise InputError(f"{name} is for tables, and this file is none. Leave it out.")

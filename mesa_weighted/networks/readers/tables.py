@@ -46,6 +46,8 @@ def read_cells(cells: Cells, options: Options) -> Edges:
         if marks and options.delimiter is None:
             raise Question(cause, ({"delimiter": marks.most_common(1)[0][0]}, "if that separates them"))
         raise InputError(f"{cause} Separate source and target by commas, semicolons, tabs or spaces.")
+    if options.read_rows:
+        return options.read_rows(cells, options)
     undecided = options.layout is None and options.columns is None and options.header is None
     if options.layout == "matrix" or (undecided and not edge_list.konect_kind(cells)):
         if shape := matrix.recognise(cells, options):
