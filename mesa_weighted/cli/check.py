@@ -23,7 +23,10 @@ def check(
     lam: Annotated[float | None, Option(help="The contact process's reproduction rate (default 2).")] = None,
     scheduler: Annotated[
         list[str] | None,
-        Option(help="Run under this one only (repeatable): annealed, quenched, rewiring:RATE."),
+        Option(
+            help="Run under this one only (repeatable): annealed, quenched, rewiring:RATE; for contacts "
+            f"also {o.REPLAYS}."
+        ),
     ] = None,
     until: Annotated[
         float | None, Option(help="Follow densities to this time, not until they settle.")

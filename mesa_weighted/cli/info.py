@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -17,7 +17,7 @@ def info(
     file: Annotated[Path, Argument(help="A network file.")],
     as_json: Annotated[bool, Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
-    """Show how a file is read, and what the network in it is like."""
+    """Show how a file is read, and what the network or the contacts in it are like."""
     from ..networks.facts import facts
 
     found = facts(reading.network(file))
@@ -41,5 +41,22 @@ def info(
         "components": f"{found['components']:,}; the largest {strongly}connected has {largest:,} vertices",
         "θ in w ∝ (k k')^θ": fit,
     }
-    console.say()
-    console.notes([f"{name:<19}{value}" for name, value in lines.items()])
+    for block in (_in_time(found), lines) if "contacts" in found else (lines,):
+        console.say("\nTheir aggregate:" if block is lines and "contacts" in found else "")
+        console.notes([f"{name:<19}{value}" for name, value in block.items()])
+
+
+def _in_time(found: dict[str, Any]) -> dict[str, str]:
+    measure = " in the units of the stamps" if found["stamps"] == "numbers" else " s"
+    gaps = (
+        f"{found['gaps']:,} without any contact, {100 * found['share_in_gaps']:.1f} % of the period; the "
+        f"longest lasts {found['longest_gap']:,.6g} units"
+    )
+    return {
+        "people": f"{found['vertices']:,}",
+        "contacts": f"{found['contacts']:,}, on average {found['mean_contacts_at_once']:.3g} at a time",
+        "resolution": f"{found['resolution']:,.10g}{measure}" if found["resolution"] else "none",
+        "unit of time": f"{found['unit']:,.10g}{measure}",
+        "period": f"{found['period']:,.10g} units, from the stamp {found['first_stamp']}",
+        "gaps": gaps if found["gaps"] else "none",
+    }

@@ -24,7 +24,13 @@ ModelOption = Annotated[str | None, Option("--model", help=_MODEL_HELP)]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the model (repeatable).")
 ]
-Scheduler = Annotated[str | None, Option(help="quenched (the default), annealed or rewiring:RATE.")]
+REPLAYS = "replay, replay:START, replay:random, replay:once or shuffled"
+Scheduler = Annotated[
+    str | None,
+    Option(
+        help=f"quenched (the default), annealed or rewiring:RATE. For contacts also {REPLAYS}; replay is their default."
+    ),
+]
 Out = Annotated[Path | None, Option("--out", "-o", help="The folder to write to.")]
 
 
@@ -33,7 +39,11 @@ class Reading:
     """How to read network files."""
 
     columns: Annotated[
-        str | None, Option(metavar="SOURCE,TARGET[,WEIGHT]", help="The columns, by name or position from 0.")
+        str | None,
+        Option(
+            metavar="SOURCE,TARGET[,WEIGHT]",
+            help="The columns, by name or position from 0. With --contacts: SOURCE,TARGET,TIME.",
+        ),
     ] = None
     weight: Annotated[
         str | None, Option(help="The weight's column or attribute; 'none' counts each row as 1.")
@@ -49,15 +59,17 @@ class Reading:
         Option(
             metavar="NAME=VALUE",
             help="Other ways to read the file: layout, header, delimiter, decimal, encoding, part, "
-            "default_weight.",
+            "default_weight. With --contacts also unit, resolution, duration, end.",
         ),
     ] = None
+    contacts: Annotated[
+        bool, Option("--contacts", help="The rows are time-stamped contacts, to be replayed in their order.")
+    ] = False
 
     def network(self, file: Any, cut: Callable[[Any], bool] = lambda network: False) -> Any:
         """The network in a file, or its largest component if `cut` says so. Without a file there is none."""
         from ..base.errors import InputError
-        from ..networks import read_network
-        from ..networks.sources import connected_part, typed_options
+        from ..networks.sources import connected_part, read_typed
 
         if file is None:
             if self.stated:
@@ -65,12 +77,14 @@ class Reading:
                     f"--{next(iter(self.stated))} says how to read a file, and there is none. Give one."
                 )
             return None
-        network = read_network(file, **typed_options(**self.stated))
+        network = read_typed(file, **self.stated)
         return connected_part(network) if cut(network) else network
 
     @property
     def stated(self) -> dict[str, Any]:
-        return given(**vars(self) | {"transpose": self.transpose or None, "read": self.read or None})
+        return given(
+            **vars(self) | {name: vars(self)[name] or None for name in ("transpose", "read", "contacts")}
+        )
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,5 +1,6 @@
 """`mesa-weighted run`: its options, and the model that they describe."""
 
+import contextlib
 import math
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from . import console
 from . import options as o
 
 _STEPS = 100
+_MOST_STEPS = 100_000  # Taken unasked to get through a record of contacts: some minutes.
 
 
 @o.reads_files
@@ -19,7 +21,11 @@ def run(
     settings: o.Settings = None,
     steps: Annotated[
         int | None,
-        Option(min=0, help="The most steps (default 100); with --quasi-stationary, those sampled."),
+        Option(
+            min=0,
+            help="The most steps (default 100, or once through contacts); with --quasi-stationary, those "
+            "sampled.",
+        ),
     ] = None,
     runs: Annotated[
         int | None, Option(min=1, help="Make this many runs, each to its end, and write their statistics.")
@@ -50,6 +56,7 @@ def run(
     from ..core import run_of
     from ..core.spec import build
     from ..gallery import load_model
+    from ..networks.facts import watching_step
     from ..simulation import RandomWalk, needs_connected
     from . import run_ensemble, run_quasi_stationary, run_single
 
@@ -77,13 +84,20 @@ def run(
     if quasi_stationary:
         run_quasi_stationary.make(simulation, quasi_stationary, steps and steps * simulation.dt, folder)
         return
+    usual, timeline = _STEPS, simulation.network.core.timeline
+    if timeline is not None:
+        if "dt" not in arguments and simulation.dt == 1:
+            with contextlib.suppress(InputError):  # A walk has no steps below 1.
+                simulation.dt = watching_step(timeline)
+        usual = min(math.ceil(round(timeline.period / simulation.dt, 9)), _MOST_STEPS)
+        console.say(f"A step is dt = {simulation.dt:g}, and the record lasts {timeline.period:,.10g}.")
     if runs:
         run_ensemble.make(
-            simulation, runs, steps * simulation.dt if steps is not None else until, _STEPS, folder
+            simulation, runs, steps * simulation.dt if steps is not None else until, usual, folder
         )
         return
-    steps = _STEPS if steps is None else steps
-    if model_class is RandomWalk and "dt" not in arguments:
+    steps = usual if steps is None else steps
+    if model_class is RandomWalk and "dt" not in arguments and timeline is None:
         span = simulation.predict(0).get("first_passage", system.pace.settling)
         hops = min(10 * span, 1e4 * len(simulation.network)) / max(steps, 1)
         simulation.dt = max(int(float(f"{hops:.1g}")), 1)  # A round number that covers most of the network.

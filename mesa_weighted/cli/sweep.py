@@ -54,6 +54,11 @@ def sweep(
     fixed = o.parse_settings(settings, scheduler=scheduler, network=file)
     chosen["grid"] |= o.once([*map(o.parse_values, vary or []), *((name, [x]) for name, x in fixed.items())])
     grid, names = _with_networks(chosen)
+    if chosen.get("contacts") and "dt" not in grid:
+        console.say(
+            f"The runs stop after {chosen['steps']:,} steps of the model's dt, usually 1, and the record lasts "
+            f"{grid['network'][0].core.timeline.period:,.10g}. --set dt= and --steps say how far they go."
+        )
     folder = chosen.get("out") and files.output_folder(chosen["out"])
     arguments = {
         name: chosen[name]

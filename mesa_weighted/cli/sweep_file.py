@@ -10,7 +10,7 @@ from .options import once
 
 _KINDS = {"model": str, "network": str, "store": str, "out": str, "cluster": str, "series": bool}
 _KINDS |= {"replicates": int, "steps": int, "seed": int, "workers": int, "vary": dict, "set": dict}
-_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool, "read": list}
+_KINDS |= {"columns": str, "weight": str, "directed": bool, "transpose": bool, "read": list, "contacts": bool}
 _WORDS: dict[type, str] = {str: "string", int: "integer", bool: "boolean", dict: "table", list: "array"}
 
 

@@ -36,13 +36,13 @@ def Controls(session: Session, act: Act, version: int) -> None:
             solara.Select("Model", list(session.classes), settings.model, setter("model", str), dense=True)
             solara.Select(
                 "Scheduler",
-                ["quenched", "annealed", "rewiring"],
+                settings.schedulers,
                 settings.scheduler,
                 setter("scheduler", str),
                 dense=True,
             )
         theta = session.theta(settings)
-        if settings.network is not None:
+        if settings.network is not None and not settings.has_contacts:
             solara.Checkbox(
                 label="Replace the weights by (k k')^θ",
                 value=theta is not None,
@@ -123,7 +123,7 @@ def Upload(session: Session, act: Act, version: int) -> None:
 
         return choose
 
-    solara.Text(f"Your own network (up to {UPLOAD_LIMIT / 1e6:.0f} MB)", classes=["mw-caption"])
+    solara.Text(f"Your own network or contacts (up to {UPLOAD_LIMIT / 1e6:.0f} MB)", classes=["mw-caption"])
     FileChooser(receive)
     if session.has_upload:
         with solara.Div(classes=["mw-fields", "mw-two"]):
@@ -139,6 +139,9 @@ def Upload(session: Session, act: Act, version: int) -> None:
             )
             solara.Checkbox(
                 label="transpose", value=options.get("transpose", False), on_value=option("transpose")
+            )
+            solara.Checkbox(
+                label="contacts", value=options.get("contacts", False), on_value=option("contacts")
             )
     if session.settings.network is not None:
         solara.Button(

@@ -1,5 +1,6 @@
 """One browser tab's settings, and the model that they make. Nothing here draws."""
 
+import contextlib
 import logging
 import tempfile
 from collections.abc import Callable
@@ -13,8 +14,9 @@ from ..base.seeds import as_seed
 from ..core import RunSpec, run_of
 from ..core.arguments import parameters
 from ..core.spec import build
-from ..networks import WeightedNetwork, as_network, read_network, ucm, with_theta
-from ..networks.sources import connected_part, typed_options
+from ..networks import WeightedNetwork, as_network, ucm, with_theta
+from ..networks.facts import watching_step
+from ..networks.sources import connected_part, read_typed
 from ..schedulers import as_scheduler
 from ..simulation import DiffusiveModel
 from . import frames
@@ -42,6 +44,22 @@ class Settings:
     network: WeightedNetwork | None = None
     network_name: str = ""
 
+    @property
+    def has_contacts(self) -> bool:
+        return self.network is not None and self.network.core.timeline is not None
+
+    @property
+    def schedulers(self) -> list[str]:
+        """Those on offer, the usual one first."""
+        return ["replay", "shuffled"] * self.has_contacts + ["quenched", "annealed", "rewiring"]
+
+    def on(self, network: WeightedNetwork | None) -> "Settings":
+        """With another network. To or from contacts, the scheduler and the time per step start afresh."""
+        new = replace(self, network=network)
+        if new.has_contacts or self.has_contacts:
+            return replace(new, scheduler=new.schedulers[0], dt=None)
+        return new
+
 
 class Session:
     """Settings that fail stay in their boxes, with a message and the last model that worked."""
@@ -54,7 +72,7 @@ class Session:
         if network is None and not (default := build(chosen, {}).network).core.uncorrelated:
             network = default  # The model brings its own.
         network = None if network is None else as_network(network)
-        self.settings = Settings(name, network=network, network_name="your network")
+        self.settings = Settings(name, network_name="your network").on(network)
         self.error, self._outdated = "", False
         self.notes: tuple[str, ...] = ()
         self._upload: tuple[str, bytes] | None = None
@@ -86,6 +104,8 @@ class Session:
         """Take over new settings. All but the time per step and the rewiring rate start a new run."""
         if changes.get("model", self.settings.model) != self.settings.model:
             changes |= {"own": {}, "dt": None}
+        if "network" in changes:
+            self.settings = self.settings.on(changes["network"])
         self.settings = replace(self.settings, **changes)
         in_place = changes and changes.keys() <= {"dt", "rate"} and not self._outdated
         self._outdated = not self._attempt(self._adjust if in_place else self._restart)
@@ -122,8 +142,8 @@ class Session:
             name, content = self._upload
             with tempfile.TemporaryDirectory() as folder:
                 (path := Path(folder) / "upload").write_bytes(content)
-                network = read_network(path, **typed_options(**typed))
-            settings = replace(self.settings, network=network, network_name=name, theta=None)
+                network = read_typed(path, **typed)
+            settings = replace(self.settings.on(network), network_name=name, theta=None)
             self.model, self.settings = self._build(settings), settings
 
         self._attempt(read)
@@ -170,6 +190,9 @@ class Session:
             model = make(connected_part(network))
         if settings.dt is not None:
             model.dt = settings.dt
+        elif (timeline := model.network.core.timeline) is not None and model.dt == 1:
+            with contextlib.suppress(InputError):  # A walk has no steps below 1.
+                model.dt = watching_step(timeline)
         elif (run := run_of(model)).is_plain and model.dt == 1:
             model.dt = run.process.system.pace.step
         self.notes = model.network.notes

@@ -64,6 +64,9 @@ class Drawing:
         sizes = network.degrees[view.shown] / network.degrees.max()
         sizes = (10 + 130 * sizes) * np.clip(300 / len(view.shown), 0.35, 1.5)
         self._points = view.points
+        self._even = (
+            0.8 if _is_replayed(run) else 0.1
+        )  # Of the full width: a moment's few contacts stand out.
         self.lines = axes.add_collection(LineCollection([], zorder=1), autolim=False)
         key = []
         if last.picture.states is not None:
@@ -97,7 +100,7 @@ class Drawing:
         self.lines.set_segments(self._points[edges.ends])
         if count := len(edges.weights):
             weights = edges.weights
-            share = np.sqrt(weights / weights[-1]) if np.ptp(weights) else np.full(count, 0.1)
+            share = np.sqrt(weights / weights[-1]) if np.ptp(weights) else np.full(count, self._even)
             faintest = np.clip(150 / count, 0.1, 0.7)
             colours = np.column_stack([np.full((count, 3), 0.3), faintest + (0.8 - faintest) * share**2])
             self.lines.set(linewidth=0.3 + 2.5 * share, color=colours)
@@ -113,12 +116,15 @@ class Drawing:
             self._walkers.set(offsets=self._points[picture.walkers], sizes=[size])
 
 
+def _is_replayed(run: Run) -> bool:
+    return run.process.schedule.partners.timetable is not None
+
+
 def _caption(figure: Figure | SubFigure, run: Run, key: list[Line2D], dropped: bool) -> None:
     network, view = run.network, layout(run.network)
     annealed = run.process.schedule.partners.annealed
-    key.append(
-        Line2D([], [], color=style.GREY, linewidth=2, label="drawn now" if annealed else "width: weight")
-    )
+    lines = "drawn now" if annealed else "in contact now" if _is_replayed(run) else "width: weight"
+    key.append(Line2D([], [], color=style.GREY, linewidth=2, label=lines))
     key.append(_dot("size: degree", "white", markeredgecolor=style.INK))
     figure.legend(
         handles=key,
@@ -150,6 +156,7 @@ def _edges(schedule: Schedule, view: Layout) -> Edges:
         targets, weights = map(np.concatenate, zip(*rows))
     one, other = np.repeat(np.arange(len(view.shown)), network.degrees[view.shown]), view.place[targets]
     keep = np.flatnonzero(other >= 0 if schedule.partners.annealed or network.core.two_way else other > one)
+    keep = keep[weights[keep] > 0]  # Contacts that are not there now.
     heaviest = keep[np.argsort(weights[keep], kind="stable")[-MOST_EDGES:]]
     return Edges(
         np.column_stack([one[heaviest], other[heaviest]]), weights[heaviest], len(keep) > len(heaviest)

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from .network import WeightedNetwork
+from .timeline import Timeline
+
+_WATCHED = 500  # Steps in a record: enough to tell day from night over weeks, and few enough to sit through.
 
 
 def facts(network: WeightedNetwork) -> dict[str, Any]:
@@ -33,7 +36,27 @@ def facts(network: WeightedNetwork) -> dict[str, Any]:
         "theta": theta,
         "theta_r_squared": explained,
         "notes": list(network.notes),
+        **({} if network.core.timeline is None else _in_time(network.core.timeline)),
     }
+
+
+def _in_time(timeline: Timeline) -> dict[str, Any]:
+    """In model time. A gap is a stretch in which nobody has a contact."""
+    gaps = np.append(timeline.starts, timeline.period) - np.append(0, np.maximum.accumulate(timeline.ends))
+    gaps = gaps[gaps > 0]
+    return {
+        "contacts": len(timeline),
+        "period": timeline.period,
+        "gaps": len(gaps),
+        "longest_gap": float(gaps.max(initial=0)),
+        "share_in_gaps": float(gaps.sum() / timeline.period),
+        "mean_contacts_at_once": float((timeline.ends - timeline.starts).sum() / timeline.period),
+    }
+
+
+def watching_step(timeline: Timeline) -> float:
+    """A round time step in which to follow a record. A short one is followed contact by contact."""
+    return float(f"{max(timeline.period / _WATCHED, min(1.0, (timeline.ends - timeline.starts).min())):.1g}")
 
 
 def _power_law(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:

@@ -9,9 +9,13 @@ import networkx as nx
 
 from ..base.errors import InputError, one_of
 from .arcs import is_numeric
+from .contact_files import read_contacts
 from .contacts import Contacts
 from .network import WeightedNetwork
 from .readers import read_network
+
+_FOR_TABLES = ("header", "delimiter", "decimal", "encoding", "part")
+_FOR_NETWORKS, _FOR_CONTACTS = ("layout", "default_weight"), ("unit", "resolution", "duration", "end")
 
 
 def as_network(source: Any) -> WeightedNetwork:
@@ -47,6 +51,20 @@ def connected_part(network: WeightedNetwork) -> WeightedNetwork:
     return replace(part, notes=(*part.notes, note))
 
 
+def read_typed(path: str | os.PathLike[str], contacts: bool = False, **typed: Any) -> WeightedNetwork:
+    """A file's network or contacts, read with the options of `typed_options`."""
+    options = typed_options(**typed)
+    if not contacts:
+        if foreign := [name for name in _FOR_CONTACTS if name in options]:
+            raise InputError(f"{foreign[0]} is for time-stamped contacts. Add --contacts, or leave it out.")
+        return read_network(path, **options)
+    if foreign := ["transpose"] * options.pop("transpose") + [x for x in _FOR_NETWORKS if x in options]:
+        raise InputError(
+            f"{foreign[0]} does not apply to contacts. Leave it out; the columns say who is the source."
+        )
+    return read_contacts(path, **options).network
+
+
 def typed_options(
     columns: str | None = None,
     weight: str | None = None,
@@ -54,16 +72,12 @@ def typed_options(
     transpose: bool = False,
     read: Iterable[str] | None = None,
 ) -> dict[str, Any]:
-    """The arguments of `read_network`, from text that a user has typed. `read` holds NAME=VALUE pairs."""
+    """The arguments of a reader, from text that a user has typed. `read` holds NAME=VALUE pairs."""
     options: dict[str, Any] = {"columns": columns or None, "directed": directed, "transpose": transpose}
     options["weight"] = False if str(weight).lower() in ("none", "false") and weight else weight or None
     for setting in read or ():
         name, _, value = setting.partition("=")
-        name = one_of(
-            "reading option",
-            name,
-            ("layout", "header", "delimiter", "decimal", "encoding", "part", "default_weight"),
-        )
+        name = one_of("reading option", name, (*_FOR_TABLES, *_FOR_NETWORKS, *_FOR_CONTACTS))
         if name == "header":
             options[name] = one_of(name, value.lower(), ("true", "false")) == "true"
         elif name == "default_weight":

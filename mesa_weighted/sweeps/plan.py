@@ -12,7 +12,7 @@ from ..base.errors import InputError
 from ..checks.files import plain
 from ..core import Theory
 from ..core.arguments import require_known
-from ..networks import WeightedNetwork, as_network
+from ..networks import Contacts, WeightedNetwork, as_network
 from ..schedulers import Scheduler, as_scheduler
 from . import identity
 
@@ -113,7 +113,7 @@ def network_label(network: WeightedNetwork) -> str:
 def _label(given: Any, value: Any) -> Any:
     if isinstance(given, str | os.PathLike) and not isinstance(value, Scheduler):
         return os.fspath(given)
-    if isinstance(value, WeightedNetwork):
-        return network_label(value)
+    if isinstance(value, WeightedNetwork | Contacts):
+        return network_label(as_network(value))
     label = plain(value, strict=False)
     return str(label) if isinstance(label, dict | list) else label

@@ -22,6 +22,7 @@ _WIDEST = 200  # Columns that are looked at,
 _PAIRED = 30  # and that are tried as ends.
 _SHARED = 0.25  # The overlap of two columns' labels that speaks for them as ends.
 _LONG = 200  # Rows among which two columns that are no ends are equal now and then.
+_REPLAY = "To keep the times, use mw.read_contacts or the flag --contacts; a network leaves them out."
 Pair = tuple[Column, Column]
 
 
@@ -291,7 +292,7 @@ class _Table:
         ]
         if not clocks or repetition(ends) == 1:
             return ""
-        return f"The rows look like time-stamped contacts, with the time in {_listed(clocks[:1])}."
+        return f"The rows look like time-stamped contacts, with the time in {_listed(clocks[:1])}. " + _REPLAY
 
     def _refuse_contacts(self, ends: Pair, cause: str) -> None:
         if contacts := self._contacts(ends):
