@@ -56,8 +56,8 @@ def sweep(
     grid, names = _with_networks(chosen)
     if chosen.get("contacts") and "dt" not in grid:
         console.say(
-            f"The runs stop after {chosen['steps']:,} steps of the model's dt, usually 1, and the record lasts "
-            f"{grid['network'][0].core.timeline.period:,.10g}. --set dt= and --steps say how far they go."
+            f"The runs stop after {chosen['steps']:,} steps of the model's dt, usually 1, and the record "
+            f"lasts {grid['network'][0].core.timeline.period:,.10g}. --set dt= and --steps change that."
         )
     folder = chosen.get("out") and files.output_folder(chosen["out"])
     arguments = {

@@ -141,7 +141,7 @@ def _read_rows(given: dict[str, Any], duration: Any, cells: Cells, options: Opti
     weights = None
     if "weight" in roles:
         weights = checked_weights(cells.numbers(cells.at(rows, roles["weight"]), options, where), where)
-    timed = [role for role in ("time", "duration", "end") if role in roles]
+    timed: list[str] = [role for role in ("time", "duration", "end") if role in roles]
     times = {role: _times(cells, rows, roles[role], role, options) for role in timed}
     return _TimedEdges(
         "contacts",

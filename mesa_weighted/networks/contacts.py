@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError
@@ -59,7 +58,7 @@ class Contacts:
             roles["weight"] = "weight" if weight is None else weight
         if end is not None:
             roles["end"] = end
-        if duration in present:
+        if duration in present or (isinstance(duration, str) and duration[:1].isalpha()):
             if not isinstance(duration, str):
                 raise InputError(f"duration={duration!r} could be a length or a column. Rename the column.")
             roles["duration"], duration = duration, None
@@ -78,7 +77,9 @@ class Contacts:
 
         codes, labels = numbered_ends(frame[source], frame[target], where)
         weights = checked_weights(frame[roles["weight"]].to_numpy(), where) if "weight" in roles else None
-        times = {role: frame[roles[role]] for role in ("time", "duration", "end") if role in roles}
+        times: dict[str, pd.Series] = {
+            role: frame[roles[role]] for role in ("time", "duration", "end") if role in roles
+        }
         rows = Rows(labels, codes[0::2], codes[1::2], weights, times, where)
         try:
             core, notes = assemble(rows, bool(directed), duration, resolution, unit)

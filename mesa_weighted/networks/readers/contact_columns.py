@@ -33,7 +33,7 @@ def find_roles(columns: list[Column], heads: list[str], given: dict[str, Any]) -
         )
     spare = [column for column in free if column.position not in roles.values()]
     if "weight" not in given:
-        roles |= {"weight": c.position for c in spare if names.is_the_weight(c.name)}
+        roles |= next(({"weight": c.position} for c in spare if names.is_the_weight(c.name)), {})
     if not given.keys() & {"duration", "end"}:
         ends = [c for c in spare if _END.fullmatch(names.squeezed(c.name)) and _is_time(c)]
         lengths = [c for c in spare if names.squeezed(c.name) == "duration"]
