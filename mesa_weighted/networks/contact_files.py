@@ -134,6 +134,14 @@ def _read_rows(given: dict[str, Any], duration: Any, cells: Cells, options: Opti
     options.notes.append(f"T{told[1:]}." if header.names else f"There is no header: {told}.")
     if unused := [name(c.position) for c in columns if c.is_filled and c.position not in roles.values()]:
         options.notes.append(f"Did not use {', '.join(unused[:12])}.")
+    for line, comment in cells.comments():  # A label such as #tag, or a spreadsheet's #N/A.
+        remark = Cells(comment[1:].encode(), cells.delimiter)
+        below = line > cells.lines[max(header.start - 1, 0)]
+        if below and comment[1:2] > " " and len(remark) and remark.used[0] == header.width:
+            raise InputError(
+                f"Line {line:,} ({shown(comment)}) could be a comment or a contact. Correct its first "
+                f"cell or put it in quotes; for a comment, add a space after the {comment[0]}."
+            )
     pair = np.array([roles["source"], roles["target"]])
     codes, labels = cells.factorized(cells.at(rows[:, None], pair).ravel())
     edge_list.check_labels(cells, rows, codes.reshape(-1, 2), labels)
@@ -165,4 +173,5 @@ def _times(cells: Cells, rows: np.ndarray, column: int, role: str, options: Opti
 
     if not whole and all(is_number(text) or is_missing(text) for text in texts):
         values = parse_numbers(lambda: [texts], cells.delimiter, options, where, role)
-    return pd.Series(values[codes], dtype=values.dtype)
+    distinct, categories = pd.factorize(values)
+    return pd.Series(pd.Categorical.from_codes(distinct[codes], categories))

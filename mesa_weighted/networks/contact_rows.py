@@ -114,8 +114,8 @@ def _lengths(rows: Rows, times: Times, step: Fraction) -> np.ndarray:
     """Each row's duration in steps, from its column."""
     role = "end" if "end" in rows.times else "duration"
     own, noise = as_times(rows.times[role], role, rows.where), 0.0
-    allowed = {times.kind} if role == "end" else {"numbers", times.kind == "numbers" or "timedeltas"}
-    if own.kind not in allowed:
+    allowed = {times.kind} if role == "end" else {"numbers", "timedeltas"}
+    if own.kind not in allowed or times.kind == "numbers" != own.kind:
         raise InputError(
             f"The times are {times.kind}, but the {role}s are {own.kind}. Write them in the same way; a "
             "duration is a number or, beside dates, a timedelta."

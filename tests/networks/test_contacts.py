@@ -166,6 +166,11 @@ def test_forms_of_files(read, tmp_path):
     )
     with pytest.raises(mw.InputError, match="Line 3 has no time"):
         read("i,j,t\na,b,1\na,b,NA\n")
+    with pytest.raises(mw.InputError, match="Line 2 .* a comment or a contact"):
+        read("t,i,j\n#DIV/0!,a,b\n1,a,b\n2,a,b\n")
+    for text in ("t,target,duration\n1,a,5\n2,b,5\n", "day,time,i,j\n1,9,a,b\n2,8,a,b\n"):
+        with pytest.raises(mw.InputError, match="not clear which columns"):
+            read(text)
     with pytest.raises(mw.InputError, match="read from a table"):
         read("*Vertices 2\n*Edges\n1 2\n")
 

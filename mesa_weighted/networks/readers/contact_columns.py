@@ -63,27 +63,28 @@ def _guess(free: list[Column], heads: list[str], titles: list[str]) -> list[int]
             "Contacts need three columns: source, target and time. Read a file without times as a network."
         )
     timed = [c for c in free if _is_time(c) and (_is_named_time(c) or _END.fullmatch(names.squeezed(c.name)))]
-    people = [c for c in free if c not in timed and not c.is_moment][:_PAIRED]
-    ends, sure = _people(people if len(people) > 1 else free[:_PAIRED])
+    amounts = [c for c in free if names.is_weight(c.name) and c.is_numeric]
+    people = [c for c in free if c not in timed + amounts and not c.is_moment][:_PAIRED]
+    ends, sure = _people(people) if len(people) > 1 else (_people(free[:_PAIRED])[0], False)
 
     def merit(c: Column) -> tuple[bool, ...]:
         return _is_named_time(c), c.is_moment or c.is_unix, names.is_dated(c.name), _is_time(c)
 
     rest = [column for column in free if column not in ends]
     time = max(rest, key=lambda c: (merit(c), not c.is_serial, c.runs_like_a_clock(ends), len(c.labels)))
-    rivals = [
-        c
-        for c in rest
-        if c is not time
-        and (merit(c) == merit(time) or (c.is_moment and c not in timed))  # A date beside a time of the day.
+    others = [c for c in rest if c is not time]
+    # The day may stand beside a time that begins anew each morning.
+    days = [
+        c for c in others if (c.is_moment or names.is_date(c.name)) and c not in timed and not time.is_unix
     ]
+    rivals = days + [c for c in others if merit(c) == merit(time)]
     evident = any(merit(time)[:3]) or (not titles and _is_time(time))
     if sure and evident and not rivals:
         return [ends[0].position, ends[1].position, time.position]
     listed = ", ".join(f"{i}: {shown(text)}" for i, text in enumerate(heads[:14]))
     raise Question(
         f"It is not clear which columns are source, target and time. The columns are {listed}."
-        + " If one holds the day and another the hour, join them first." * any(c.is_moment for c in rivals),
+        + " If one holds the day and another the hour, join them first." * bool(days),
         ({"columns": tuple(handle(titles, c.position) for c in (*ends, time))}, "or others, in that order"),
     )
 
@@ -94,9 +95,10 @@ def _people(columns: list[Column]) -> tuple[tuple[Column, Column], bool]:
     if named := names.known_ends(titles) or names.likely_ends(titles):
         return (columns[named[0]], columns[named[1]]), True
     texts = [column for column in columns if not _is_time(column)]
-    for group in (columns, [column for column in columns if column.could_be_labels and not _is_time(column)]):
-        if len(group) == 2 and (group is columns or (len(columns) == 3 and group == texts)):
-            return (group[0], group[1]), True
+    if len(columns) == 2 and len(texts) != 1:
+        return (columns[0], columns[1]), True
+    if len(columns) == 3 and len(texts) == 2:
+        return (texts[0], texts[1]), True
     overlaps = {(a, b): a.overlap(b) for a, b in itertools.combinations(columns, 2)}
     best = max(overlaps, key=lambda x: (overlaps[x] >= _SHARED, not x[0].loops(x[1]), overlaps[x]))
     # Nobody meets themselves, while two columns of classes, or a small time and a label, are often equal.
