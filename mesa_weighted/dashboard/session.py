@@ -146,7 +146,8 @@ class Session:
             settings = replace(self.settings.on(network), network_name=name, theta=None)
             self.model, self.settings = self._build(settings), settings
 
-        self._attempt(read)
+        if not self._attempt(read) and "--contacts" in self.error:
+            self.error += ' Here, --contacts is the box "contacts".'
 
     def _attempt(self, action: Callable[[], None], clear: bool = True) -> bool:
         try:

@@ -56,7 +56,7 @@ def as_times(column: pd.Series, role: str, where: Callable[[int], str]) -> Times
     if index.dtype == np.float32:  # Its 0.1 is meant as the decimal.
         index = pd.Index(index.to_numpy().astype(str).astype(float))
     elif index.dtype.kind not in "iufmM":
-        index, zoned = _parsed([str(x).strip() for x in index], refuse)
+        index, zoned = _parsed([str(x).strip() for x in index.tolist()], refuse)
     if index.dtype.kind in "mM":
         kind = f"dates {'with' if zoned else 'without'} a zone" if index.dtype.kind == "M" else "timedeltas"
         try:
