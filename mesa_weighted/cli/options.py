@@ -28,7 +28,8 @@ REPLAYS = "replay, replay:START, replay:random, replay:once or shuffled"
 Scheduler = Annotated[
     str | None,
     Option(
-        help=f"quenched (the default), annealed or rewiring:RATE. For contacts also {REPLAYS}; replay is their default."
+        help=f"quenched (the default), annealed or rewiring:RATE. For contacts "
+        f"also {REPLAYS}; replay is their default."
     ),
 ]
 Out = Annotated[Path | None, Option("--out", "-o", help="The folder to write to.")]

@@ -64,7 +64,7 @@ def Controls(session: Session, act: Act, version: int) -> None:
                 "time per step", session.model.dt if settings.dt is None else settings.dt, setter("dt")
             ).key("dt")
             Field("seed", settings.seed, setter("seed", str)).key("seed")
-        Upload(session, act, version)
+        Upload(session, act, version).key("upload")  # It keeps its options when those above come and go.
 
 
 @solara.component

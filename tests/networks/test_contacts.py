@@ -166,7 +166,7 @@ def test_forms_of_files(read, tmp_path):
     )
     with pytest.raises(mw.InputError, match="Line 3 has no time"):
         read("i,j,t\na,b,1\na,b,NA\n")
-    with pytest.raises(mw.InputError, match="Line 2 .* a comment or a contact"):
+    with pytest.raises(mw.InputError, match=r"Line 2 .* a comment or a contact"):
         read("t,i,j\n#DIV/0!,a,b\n1,a,b\n2,a,b\n")
     for text in ("t,target,duration\n1,a,5\n2,b,5\n", "day,time,i,j\n1,9,a,b\n2,8,a,b\n"):
         with pytest.raises(mw.InputError, match="not clear which columns"):
@@ -193,7 +193,7 @@ def test_the_workplace_in_any_order_of_columns(real, read):
     path = real / "sociopatterns_workplace2015_tij.dat.gz"
     whole = mw.read_contacts(path)
     assert (whole.period, whole.resolution, whole.n_contacts, len(whole.labels)) == (49_678, 20, 78_249, 217)
-    with pytest.raises(mw.InputError, match="mw.read_contacts or the flag --contacts"):
+    with pytest.raises(mw.InputError, match=r"mw\.read_contacts or the flag --contacts"):
         mw.read_network(path)
     part = pd.read_csv(path, sep=" ", header=None).sample(3_000, random_state=1)
     for order in itertools.permutations(range(3)):
