@@ -1,7 +1,8 @@
 """Runs that start from a few seeds either fizzle out or take off.
 
 A rate equation describes only the second kind, and not their random delay. So the share that takes off is
-held against the branching process, and the equations against those runs alone, lined up in time.
+held against the branching process, and the equations against those runs alone, lined up in time. On
+replayed contacts a later run meets other contacts, so there they are not lined up.
 """
 
 import math
@@ -22,10 +23,17 @@ _HANDFUL = 10  # Seeds whose random delay matters even if no run fizzles.
 _PEAK_SHARE = 1 / 4  # A run has taken off at this share of the predicted outbreak,
 _CRITICAL_SIZES = 3  # or at this many times N^(2/3), the largest outbreak that chance alone sustains,
 _FEWEST = 3  # if that is at least this many vertices and twice the seeds.
+_ON_CONTACTS = 1 / 10  # The most, of all vertices: outbreaks on contacts can be far smaller than predicted.
 _PROBES, _LOOKS = 200, 200
 _DELAYS = 10  # The growth times by which a run may be late.
 _PRECISION = 10  # The tolerance over the standard error that is aimed at.
 _MOST_RUNS, _BUDGET = 20_000, 1 / 3
+
+
+def share_of(outcomes: list[bool]) -> Estimate:
+    taken, runs = sum(outcomes), len(outcomes)
+    likely = (taken + 2) / (runs + 4)  # So that a few runs that all end alike are not taken for certainty.
+    return Estimate(taken / runs, math.sqrt(likely * (1 - likely) / runs), runs)
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class Split:
     @classmethod
     def find(cls, experiment: Experiment, horizon: float) -> "Split | None":
         run = experiment.run
-        outbreak, size = run.process.system.outbreak, len(run.network)
+        outbreak, size = experiment.system.outbreak, len(run.network)
         if not outbreak or outbreak.chance == 0 or (outbreak.seeds > _MANY and not outbreak.chance <= _SURE):
             return None
 
@@ -54,13 +62,15 @@ class Split:
         vertices = round(
             min(_PEAK_SHARE * np.nan_to_num(course).max() * size, _CRITICAL_SIZES * size ** (2 / 3))
         )
+        if experiment.window:
+            vertices = min(vertices, max(round(_ON_CONTACTS * size), _FEWEST, 2 * outbreak.seeds))
         level = (vertices - 1e-6) / size
         if vertices < max(_FEWEST, 2 * outbreak.seeds):
             return None
         time = optimize.brentq(lambda t: spread(t) - level, 0, times[(course > level).argmax()])
         delay = _DELAYS * time / math.log(vertices / outbreak.seeds)
         # Before that, the equations are still linear, and so hold for the mean of all runs.
-        apart = run.is_plain and not run.stepwise and outbreak.timeless
+        apart = run.is_plain and not run.stepwise and outbreak.distinct
         return cls(outbreak, level, vertices, time, delay, apart) if time < horizon else None
 
     @property
@@ -88,6 +98,8 @@ class Split:
         self, values: Mapping[str, np.ndarray], looks: np.ndarray, times: np.ndarray
     ) -> dict[str, np.ndarray]:
         """[run, look] as [run, time], each run shifted to take off when the prediction does."""
+        if not self.outbreak.timeless:
+            return {name: rows[:, : len(times)] for name, rows in values.items()}
         shifts = []
         for spread in self.outbreak.spread(values)[:, : len(looks)]:
             after = int((spread >= self.level).argmax())
@@ -117,9 +129,6 @@ class Split:
             batch = experiment.repeat(count, plan._replace(work=budget / 4))
             outcomes += (took_off := self.took_off(batch)).tolist()
             cut |= bool((~took_off & (batch.looks < len(looks))).any())
-        taken, runs = sum(outcomes), len(outcomes)
-        # So that a few runs that all end alike are not taken for certainty.
-        likely = (taken + 2) / (runs + 4)
-        estimate = Estimate(taken / runs, math.nan if cut else math.sqrt(likely * (1 - likely) / runs), runs)
+        estimate = share_of(outcomes)._replace(error=math.nan) if cut else share_of(outcomes)
         theory = Source.of(experiment.run.forecast.baseline)
         return compare(TAKE_OFF, Measure.SHARE, theory, estimate, chance, experiment.tolerance)

@@ -9,7 +9,7 @@ from ..base.seeds import Stream, as_seed, child_seed
 from ..core import Run, run_of
 from ..core.repeats import EDITED
 from ..networks import as_network
-from ..schedulers import Scheduler, as_scheduler
+from ..schedulers import Scheduler, Simplification, as_scheduler
 from ..simulation import DiffusiveModel, standard_models
 from .durations import check_durations
 from .experiment import Experiment
@@ -18,6 +18,7 @@ from .report import Report
 from .results import Results
 from .time_series import check_time_series
 from .verdicts import AGREES, DEVIATES, OWN, Doubt, Findings, Source
+from .window import common_window
 
 _PERCENTAGE = 10  # A tolerance from here on was surely meant in per cent.
 
@@ -46,6 +47,7 @@ def check(
             and an agent's step 500 or more, so the default is 10 to 60 seconds. It is work and not time, so
             that a seed gives the same report on any machine.
         schedulers: What to run under. The default is annealed, quenched, and the model's own scheduler.
+            On contacts, replay and shuffled come first, and the report says what each step loses.
         until: How long to follow densities and reporters. By default, until they have settled.
         rng: Seed. The default is the model's.
         progress: Called now and then with a description and the share of it that is done.
@@ -74,16 +76,25 @@ def examine(
     named = _named([run.as_built() for run in runs])
     edited = any(run.process.edited for run in runs)
     findings: dict[str, dict[str, Findings]] = {name: {} for name in named}
+    steps: dict[str, tuple[Simplification, ...]] = {}
     for name, run in named.items():
+        experiments = []
         for scheduler in _schedulers(run, schedulers):
             title = f"{name}, {scheduler}"
             own_seed = child_seed(seed, Stream.REPLICATES, zlib.crc32(title.encode()))
-            experiment = Experiment(run, scheduler, tolerance, budget, own_seed, _reporter(progress, title))
-            findings[name][str(scheduler)] = _carry_out(name, experiment, until, edited)
+            experiments.append(
+                Experiment(run, scheduler, tolerance, budget, own_seed, _reporter(progress, title))
+            )
+        timed = [one.scheduler for one in experiments if run.network.core.timeline and one.system.rhythm]
+        steps[name] = timed[0].simplifications(run.network) if timed else ()
+        window = common_window(experiments, until) if timed else None
+        while experiments:  # Each is let go, with its solutions, before the next begins.
+            experiment = experiments.pop(0)
+            experiment.window = window
+            findings[name][str(experiment.scheduler)] = _carry_out(name, experiment, until, edited)
     settings = {"tolerance": tolerance, "budget": budget, "until": until, "seed": seed}
-    return Results(
-        runs[0].network, findings, {name: run.arguments() for name, run in named.items()}, settings
-    )
+    arguments = {name: run.arguments() for name, run in named.items()}
+    return Results(runs[0].network, findings, arguments, settings, steps=steps)
 
 
 def _carry_out(name: str, experiment: Experiment, until: float | None, edited: bool) -> Findings:
@@ -139,7 +150,8 @@ def _named(runs: list[Run]) -> dict[str, Run]:
 
 def _schedulers(run: Run, wanted: Any) -> list[Scheduler]:
     if wanted is None:
-        wanted = ["annealed", "quenched", run.scheduler]
+        steps = run.scheduler.simplifications(run.network)
+        wanted = [*(step.scheduler for step in steps), "annealed", "quenched", run.scheduler]
     chosen = [as_scheduler(one) for one in ([wanted] if isinstance(wanted, str | Scheduler) else wanted)]
     by_name = {str(scheduler): scheduler for scheduler in chosen}
     if not chosen or any(by_name[str(scheduler)] != scheduler for scheduler in chosen):

@@ -41,6 +41,7 @@ _MARGIN = 20  # How much dearer than predicted a walker may be, and a pilot stil
 _LANES, _CELLS = 32, 10**6  # Blocks of walkers × vertices in a run: 32 MB,
 _WALKERS = 1_024  # and the most walkers in one.
 _VISITS = 1_000  # For each vertex and run, which keeps the noise in an overlap near 0.2 %.
+_PERIODS = 4  # Of a record, so that the first, in which the start still shows, weighs little.
 _LAST_TIME, _LOOKS = 2.0**52, 6  # Hops that a float counts exactly; looks in a decade.
 
 
@@ -100,7 +101,7 @@ def check_durations(experiment: Experiment, findings: Findings) -> None:
 def _measure(
     experiment: Experiment, course: Observable, spread: Observable, ends: bool
 ) -> tuple[np.ndarray, list[Outcome]]:
-    run, needed = experiment.run, experiment.system.pace.settling
+    run, needed = experiment.run, experiment.system.pace.settling if ends else _forgetting(experiment)
     size, share = len(run.network), experiment.budget / _PILOTS
     own = not run.is_plain or run.process.placed is not None  # Its code may depend on the number of walkers.
     probe = experiment.start(**({} if own else {"walkers": 1}))
@@ -115,6 +116,8 @@ def _measure(
     # A running mean is followed for long enough to forget the start, and longer while that is affordable.
     longer = min(max(5 * needed, _VISITS * size / walkers), share / (4 * walkers * cost))
     last = _LAST_TIME if ends else min(max(needed, longer), _LAST_TIME)
+    if experiment.system.rhythm and not ends:
+        last = max(last // needed, 1) * needed
     times = run.on_grid([0, *np.geomspace(1, last, int(_LOOKS * math.log10(last)) + 2)])
 
     def one(until_spent: float) -> Outcome:
@@ -141,6 +144,12 @@ def _measure(
         experiment.progress(max(experiment.spent / experiment.budget, done / more))
         runs.append(one(math.inf))
     return times, runs
+
+
+def _forgetting(experiment: Experiment) -> float:
+    """The least time for a running mean. On contacts it is a whole number of periods."""
+    needed, rhythm = experiment.system.pace.settling, experiment.system.rhythm
+    return rhythm.period * max(math.ceil(needed / rhythm.period), _PERIODS) if rhythm else needed
 
 
 def _half_way(experiment: Experiment, course: Observable, times: np.ndarray) -> int:
@@ -178,7 +187,7 @@ def _course(
     row = replace(row, subject=experiment.run.observables[subject.name])
     if subject.kind is Kind.ENDED:
         return [row if t else _too_short(row, runs, AGREES)]
-    early = t < experiment.system.pace.settling * (1 - 1e-3) - experiment.run.dt
+    early = t < _forgetting(experiment) * (1 - 1e-3) - experiment.run.dt
     reason = "The budget ended before the walkers had forgotten their start."
     return [row.doubted(Doubt.TOO_SHORT, reason, AGREES, DEVIATES) if early else row]
 

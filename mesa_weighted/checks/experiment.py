@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from ..schedulers import Schedule, Scheduler
 from .verdicts import OWN, Source
 
 
+class Window(NamedTuple):
+    """The time for which a model's courses are followed under all of its schedulers alike."""
+
+    horizon: float
+    settles: bool  # Whether the runs are expected to have settled half-way.
+    whole: bool = False  # Whether each quarter is a whole number of the record's periods.
+
+
 @dataclass
 class Experiment:
     run: Run  # The user's, which is never stepped.
@@ -23,6 +31,7 @@ class Experiment:
     budget: float
     seed: int
     progress: Callable[[float], None]
+    window: Window | None = None
     spent: float = 0.0
     last_spent: float = 0.0  # By the last call of `repeat`.
     switched: bool = False  # Whether a run has changed its scheduler.

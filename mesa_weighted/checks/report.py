@@ -34,6 +34,9 @@ class Report:
             and on the quenched network "refined", "cavity", and "exact" or "sampled" for the walk, "qmf",
             "pair" and on clustered networks "group" for reactions.
         best: For each model, the name of the best of those on the quenched network.
+        best_replayed: The same on replayed contacts.
+        losses: On contacts, one row for each step from replay to HMF and each quantity, with its values
+            `before` and `after`, the `change` and its `standard_error`, and whether that is `conclusive`.
         causes: The parts of HMF's mean first-passage error on the quenched network, by name: "uneven
             strengths", "local returns" and "bottlenecks".
         bottlenecks: The worst bottlenecks, as in `bottlenecks`.
@@ -48,6 +51,9 @@ class Report:
         self.by_vertex = results.table("by_vertex")
         rankings = {model: results.ranking(model) for model in results.findings}
         self.best = {model: ranking[0][0].theory.name for model, ranking in rankings.items() if ranking}
+        rankings = {model: results.replayed_ranking(model) for model in results.findings}
+        self.best_replayed = {model: found[0][0].theory.name for model, found in rankings.items() if found}
+        self.losses = results.loss_table
         traps = pd.DataFrame(columns=["labels", "size", "share", "escape_time", "delay"])
         nothing = Diagnosis(traps, pd.DataFrame(columns=COLUMNS), {})
         self._diagnosis, self.notes = next(iter(results.diagnosed.values()), nothing), results.notes
@@ -100,6 +106,9 @@ class Report:
             "bottlenecks": self.bottlenecks,
             "traps": self.traps,
         }
+        if any(self._results.steps.values()):
+            files.write_csv(self.losses, folder / "losses.csv")
+            content |= {"losses": self.losses, "best_replayed": self.best_replayed}
         files.write_json("check", content, folder / "results.json")
         (folder / "report.html").write_text(self._html(page=True), encoding="utf-8")
         return folder / "report.html"
@@ -130,6 +139,9 @@ class Report:
         for section in self._results.sections():
             table = pd.DataFrame(section["rows"]).to_string(index=False)
             parts.append("\n".join([section["model"], table, *section["remarks"], section["answer"]]))
+            if section["losses"]:
+                table = pd.DataFrame(section["losses"]).to_string(index=False)
+                parts.append("\n".join(["What each step loses", table, *section["loss_remarks"]]))
             for title, rows in section["causes"].items():
                 parts.append(f"{title}\n{pd.DataFrame(rows[:3]).to_string(index=False)}")
         return "\n\n".join([*parts, *self.notes])

@@ -1,12 +1,13 @@
 """All that a check has found, and the same as text for each model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ..networks import WeightedNetwork
-from . import diagnosis, files, theories, wording
+from ..schedulers import Simplification
+from . import diagnosis, files, losses, theories, wording
 from .diagnosis import Diagnosis
 from .verdicts import OWN, Findings, Row
 
@@ -20,6 +21,7 @@ class Results:
     parameters: dict[str, dict[str, Any]]  # By model.
     settings: dict[str, Any]
     title: str = "Mean-field check"
+    steps: dict[str, tuple[Simplification, ...]] = field(default_factory=dict)  # By model, on contacts.
 
     def table(self, part: str) -> pd.DataFrame:
         """One part of all the findings."""
@@ -52,6 +54,20 @@ class Results:
         contests = [x.contest for x in self.findings[model].values() if x.frozen and x.further]
         return theories.ranked(contests[-1]) if contests else []
 
+    def replayed_ranking(self, model: str) -> list[list[Row]]:
+        """The same under the scheduler that is most faithful to the contacts."""
+        names = [str(step.scheduler) for step in self.steps.get(model, ())[:1]]
+        found = [x for name, x in self.findings[model].items() if name in names and x.further]
+        return theories.ranked(found[0].contest) if found else []
+
+    def lost(self, model: str) -> list[list[losses.Loss]]:
+        return losses.losses(self.steps.get(model, ()), self.findings[model])
+
+    @property
+    def loss_table(self) -> pd.DataFrame:
+        rows = [x.columns(model) for model in self.findings for chain in self.lost(model) for x in chain]
+        return pd.DataFrame(rows, columns=losses.COLUMNS)
+
     def sections(self) -> list[dict[str, Any]]:
         return [self._section(model, found) for model, found in self.findings.items()]
 
@@ -67,9 +83,14 @@ class Results:
         errors = {theory: error for x in findings.values() for theory, error in x.errors.items()}
         found = self.diagnosed.get(model)
         cause, best = diagnosis.explanation(found) if found else "", wording.best(self.ranking(model), errors)
+        lost, replayed = self.lost(model), self.replayed_ranking(model)
+        if replayed:
+            best += " " + wording.best(replayed, {}, self.steps[model][0].label)
         return {
             "model": model,
-            "answer": " ".join(filter(None, [*conclusions, cause, best])),
+            "answer": " ".join(filter(None, [*conclusions, losses.sentences(lost), cause, best.strip()])),
+            "losses": losses.table(lost),
+            "loss_remarks": losses.remarks(lost),
             "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],
             "remarks": wording.remarks(rows),
             "theories": [

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core import Batch, Kind, Observable, Plan, Theory, forecast
 from .chance import Split
-from .experiment import Experiment
+from .experiment import Experiment, Window
 from .verdicts import Estimate, Row
 
 _PILOTS = 4, 16  # The fewest and the most runs that plan the others, not counting those that fizzle,
@@ -21,6 +21,7 @@ _DEAREST = 10  # A later run is stopped at this many times the work of the deare
 _PRECISION = 20  # The tolerance over the standard error that is aimed at, and over a drift that counts.
 _EXTENSIONS = 3  # How often the time is doubled while the runs drift.
 _EVEN_TIMES, _EARLY_TIMES = 64, 24
+_PHASES = 61  # Looks in a quarter of a common window: a prime, so that they fall all over the period.
 _PROBES = 9  # Times at which the prediction is seen to have settled,
 _SETTLED = 1e-3  # to within this share.
 _POPULOUS = 25  # Particles that are enough to count.
@@ -41,6 +42,19 @@ class Sample:
     mixed: bool = False  # Whether some took off and others did not.
     take_off: Row | None = None
     everything: "Sample | None" = None  # All runs as they were, if these are only some or are lined up.
+    found: Split | None = None  # How the runs can be told apart, whether or not they are.
+    window: Window | None = None  # Set if the edges follow the clock.
+
+    @classmethod
+    def of(cls, batch: Batch, times: np.ndarray, window: Window) -> "Sample":
+        """All of some runs on contacts."""
+        return replace(_described(batch, times, times, window.settles, None), window=window)
+
+    def outlasts(self, tolerance: float) -> bool:
+        """Whether runs on contacts go on into a second half that was planned to lie after their end."""
+        if not self.window or not self.settles or self.window.whole:
+            return False
+        return bool(np.mean(~self.batch.ended | (self.batch.t > self.times[-1] / 2)) > tolerance / 4)
 
     @property
     def finished(self) -> bool:
@@ -55,19 +69,26 @@ class Sample:
         )
 
     def drift(self, observable: Observable, tolerance: float) -> float:
-        """The survivors' change across the second half, if it is clear; else 0."""
-        alive = self.yardstick(observable, self.values[observable.name])[~self.batch.ended]
+        """The survivors' change across the second half, if it is clear; else 0. On contacts, all runs'."""
+        kept = ~self.batch.ended | bool(self.window)
+        alive = self.yardstick(observable, self.values[observable.name])[kept]
         window = np.flatnonzero(late(self.times))
         if not (self.settles and self.finished and len(alive) > 1 and len(window) > 1):
             return 0.0
         earlier, later = (alive[:, part].mean(axis=1) for part in np.array_split(window, 2))
         change = Estimate.of(later - earlier)
-        return change.mean * (abs(change.mean) - change.margin > tolerance / _PRECISION * abs(later.mean()))
+        scale = max(abs(later.mean()), observable.floor * bool(self.window))
+        return change.mean * (abs(change.mean) - change.margin > tolerance / _PRECISION * scale)
 
 
 def late(times: np.ndarray) -> np.ndarray:
     """Which times lie in the second half."""
     return times > times[-1] / 2 if times[-1] > 0 else times == 0
+
+
+def even_phases(horizon: float) -> np.ndarray:
+    """The even times of a common window."""
+    return np.arange(4 * _PHASES + 1) / (4 * _PHASES) * horizon
 
 
 def half_way(curve: np.ndarray) -> int:
@@ -97,13 +118,15 @@ def predictions(experiment: Experiment, observables: list[Observable], times: np
 
 
 def take_sample(experiment: Experiment, observables: list[Observable], until: float | None) -> Sample:
-    horizon, settles = (until, False) if until else _horizon(experiment, observables)
+    window = experiment.window
+    horizon, settles, *_ = window or ((until, False) if until else predicted_horizon(experiment, observables))
     found, most = Split.find(experiment, horizon), _MOST_RUNS[experiment.repeats.compiled]
     split = found if found and found.apart else None
     times = _grid(experiment, horizon, split)
     for extension in range(_EXTENSIONS + 1):
         # Runs that take off late have to be followed for longer.
-        later = times[-1] + split.looks[split.looks <= split.delay][1:] if split and not settles else []
+        shifted = split and split.outbreak.timeless and not settles
+        later = times[-1] + split.looks[split.looks <= split.delay][1:] if split and shifted else []
         looks, before = np.append(times, later), experiment.spent
         plan = Plan(
             looks, looks[-1], experiment.left / _PILOTS[0], np.append(late(times), np.zeros(len(later), bool))
@@ -119,7 +142,7 @@ def take_sample(experiment: Experiment, observables: list[Observable], until: fl
             )
             batch = Batch.joined([batch, more])
         sample = _described(batch, times, looks, settles, split)
-        drifts = any(sample.drift(one, experiment.tolerance) for one in observables)
+        drifts = not window and any(sample.drift(one, experiment.tolerance) for one in observables)
         if extension == _EXTENSIONS or not drifts or experiment.left < 2.5 * _PILOTS[0] * batch.work.max():
             break
         times = experiment.run.on_grid([*times, *np.linspace(times[-1], 2 * times[-1], _EVEN_TIMES // 2 + 1)])
@@ -140,7 +163,8 @@ def take_sample(experiment: Experiment, observables: list[Observable], until: fl
     sample = _described(batch, times, looks, settles, split)
     mixed = bool(found and not sample.split and 0 < found.took_off(batch).mean() < 1)
     everything = _described(batch, times, looks, settles, None) if sample.split else None
-    return replace(sample, take_off=take_off, mixed=mixed, everything=everything)
+    timed = window if experiment.system.rhythm else None
+    return replace(sample, take_off=take_off, mixed=mixed, everything=everything, found=found, window=timed)
 
 
 def _limit(experiment: Experiment, pilots: Batch, count: int) -> float:
@@ -182,7 +206,7 @@ def _any_prediction(experiment: Experiment, t: float) -> dict[str, float]:
     return values
 
 
-def _horizon(experiment: Experiment, observables: list[Observable]) -> tuple[float, bool]:
+def predicted_horizon(experiment: Experiment, observables: list[Observable]) -> tuple[float, bool]:
     """How long to run, and whether the prediction has settled half-way."""
     system, floors = experiment.run.process.system, np.array([one.floor for one in observables])
     populous = system.pace.settling
@@ -199,9 +223,10 @@ def _horizon(experiment: Experiment, observables: list[Observable]) -> tuple[flo
 
 def _grid(experiment: Experiment, horizon: float, split: Split | None) -> np.ndarray:
     """Even times, and early ones that are close enough for the fastest rule."""
-    even = np.linspace(0, horizon, _EVEN_TIMES + 1)
+    even = even_phases(horizon) if experiment.window else np.linspace(0, horizon, _EVEN_TIMES + 1)
+    dense = horizon / 2 if experiment.window else horizon  # There all late looks must weigh alike.
     early = np.geomspace(min(experiment.run.process.system.pace.first, even[1] / 2), even[4], _EARLY_TIMES)
     times = experiment.run.on_grid(
-        [*even, *early[:-1], *(split.looks[split.looks < horizon] if split else ())]
+        [*even, *early[:-1], *(split.looks[split.looks < dense] if split else ())]
     )
     return times if len(times) > 1 else np.array([0, experiment.run.dt])

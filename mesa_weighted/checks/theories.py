@@ -12,10 +12,11 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
     """Those that apply and fit the budget up to time t. What a reader should know goes into the notes.
 
     They are the ones that the model was given, and on frozen edges all that are built in, but for an exact
-    one after the first.
+    one after the first. On replayed contacts, the built-in ones are those that follow them.
     """
     forecast, system = experiment.run.forecast, experiment.system
-    unasked = forecast.built_in if system.frozen and experiment.run.is_plain else ()
+    unasked = [x for x in forecast.built_in if system.frozen or (system.replayed and x.replays)]
+    unasked *= experiment.run.is_plain
     solved = False
     for theory in {theory.name: theory for theory in (*unasked, *forecast.chosen)}.values():
         asked = theory in forecast.chosen
@@ -24,21 +25,22 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
         ):
             continue
         if theory.cost(system, t) > experiment.budget:
-            findings.notes += [over_budget(theory)] * asked
+            findings.notes += [over_budget(theory, experiment)] * asked
         elif reason := theory.refusal(system):
             where = "" if system.frozen else f" to the {experiment.scheduler} network"
             if asked or not theory.niche:
                 findings.notes.append(f"The {theory.label} prediction does not apply{where}: {reason}.")
         elif theory.reach(system, t) < t:
-            findings.notes.append(over_budget(theory))
+            findings.notes.append(over_budget(theory, experiment))
         else:
             findings.notes += theory.caveats(system, experiment.tolerance)
             solved |= theory.exact
             yield theory
 
 
-def over_budget(theory: Theory) -> str:
-    return f"The {theory.label} is left out: its equations would exceed the budget."
+def over_budget(theory: Theory, experiment: Experiment) -> str:
+    where = f" on the {experiment.scheduler} network" * (experiment.run.network.core.timeline is not None)
+    return f"The {theory.label} is left out{where}: its equations would exceed the budget."
 
 
 def miss(row: Row) -> float:

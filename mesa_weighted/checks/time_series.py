@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..base.errors import Unsolved
 from ..core import Observable, forecast
-from . import theories
+from . import losses, theories
 from .experiment import Experiment
 from .sampling import Sample, half_way, late, predicted_courses, predictions, take_sample
 from .verdicts import (
@@ -52,7 +52,7 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
         if one.active and curve[late(sample.planned)].mean() >= one.floor:
             died |= sample.batch.ended & (sample.batch.values[one.name][:, -1] == 0)
     if sample.take_off:
-        findings.rows.append(sample.take_off)
+        findings.rows.append(_untimely(sample.take_off, sample, experiment.tolerance))
     if sample.take_off or sample.split:
         findings.notes.append(_split_note(sample, experiment))
     for observable, whole in planned.items():
@@ -60,7 +60,8 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
         if observable.total and (sample.values[name] == 1).all() and np.allclose(curve, 1):
             continue
         at = half_way(sample.yardstick(observable, whole))
-        measured = experiment, sample, observable, at * (at < len(times)), died
+        timely = not (sample.split and sample.window)  # Else the random delay blurs any transient.
+        measured = experiment, sample, observable, at * (at < len(times) and timely), died
         findings.curves.append(
             curve_table(name, times, sample.values[name], curve if name in known else np.nan)
         )
@@ -83,6 +84,18 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
                 findings.further += _rows(*measured, theory, overall[name])
             if name in classes and observable.local:
                 findings.by_degree[-1][theory.name] = classes[name]
+    if experiment.window:
+        findings.outcomes += losses.course_outcomes(experiment, sample, planned, findings.rows)
+
+
+def _untimely(row: Row, sample: Sample, tolerance: float) -> Row:
+    """On contacts, the runs that take off can be judged only once their delay no longer matters."""
+    if sample.outlasts(tolerance):
+        return row.doubted(Doubt.TOO_SHORT, "Runs went on for longer than their pilots.", AGREES, DEVIATES)
+    if sample.window and sample.split and not (sample.settles and sample.finished):
+        reason = "The time ends before the runs have settled, and they cannot be lined up."
+        return row.doubted(Doubt.UNTIMELY, reason, AGREES, DEVIATES)
+    return row
 
 
 def _failures(rows: list[Row]) -> int:
@@ -93,6 +106,11 @@ def _split_note(sample: Sample, experiment: Experiment) -> str:
     name = experiment.run.spec.kind.__name__
     if not sample.split:
         return f"On the {experiment.scheduler} network too few runs of {name} took off to be judged apart."
+    if sample.window:
+        return (
+            f"On contacts, runs of {name} that take off are not lined up, since a later one meets other "
+            "contacts. So only their late state is judged."
+        )
     return (
         f"Runs of {name} start from few seeds. The rate equations are held against those that take off, "
         f"that is, spread to {sample.split.vertices:,} vertices, lined up in time."
@@ -113,7 +131,7 @@ def _further(
                 overall.append(forecast.overall(theory, system, t))
                 classes += [forecast.by_degree(theory, system, t)] if t in window else []
         except Unsolved:
-            findings.notes.append(theories.over_budget(theory))
+            findings.notes.append(theories.over_budget(theory, experiment))
             continue
         curves = {name: column.to_numpy(float)[None] for name, column in pd.DataFrame(overall).items()}
         if sample.split:
@@ -193,7 +211,7 @@ def _rows(
         row = row.doubted(
             Doubt.TOO_SHORT, f"The budget ended at t = {times[-1]:.3g} of {sample.planned[-1]:.3g}.", AGREES
         )
-    return [*rows, row]
+    return [*rows, _untimely(row, sample, tolerance)]
 
 
 def _by_degree(experiment: Experiment, sample: Sample, overall: Row) -> pd.DataFrame:

@@ -100,6 +100,7 @@ class Doubt(Enum):
     MIXED = "some runs fizzle out and others take off"
     DIED_OUT = "some runs died out"
     SWITCHED = "the model does not stay on it"
+    UNTIMELY = "on contacts, runs that take off at different times cannot be lined up"
     TOO_SHORT = "the runs were too short, and a larger budget may settle it"
 
 
@@ -179,6 +180,21 @@ def compare(
     )
 
 
+class Outcome(NamedTuple):
+    """A quantity that is measured alike under each scheduler, so that they can be compared."""
+
+    name: str
+    label: str
+    estimate: Estimate
+    predicted: float
+    theory: Source
+    t: float = math.nan  # The end of the window.
+    runs: str = "all"  # Those that it is a mean of.
+    threshold: float = math.nan  # The vertices at which a run has taken off, if it depends on that.
+    doubt: str = ""  # Why the estimate cannot be trusted,
+    unlike: str = ""  # and why it cannot be set against the prediction.
+
+
 @dataclass
 class Findings:
     """What was found for one model under one scheduler."""
@@ -196,6 +212,7 @@ class Findings:
     # Each theory's mean error by an exact one, where the simulation gives only bounds.
     errors: dict[Source, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
 
     @property
     def contest(self) -> list[Row]:

@@ -74,8 +74,8 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
     return " ".join(sentences)
 
 
-def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
-    """Which theory does best on frozen edges. `errors`, by an exact one, go before the simulation's."""
+def best(ranking: list[list[Row]], errors: dict[Source, float], where: str = "the quenched network") -> str:
+    """Which theory does best there. `errors`, by an exact one, go before the simulation's."""
 
     def named(theory: Source) -> str:
         return f"the {theory.label}" if theory.label.islower() and " " in theory.label else theory.label
@@ -90,7 +90,7 @@ def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
 
     if not ranking:
         return ""
-    theory, opening = ranking[0][0].theory, "The best prediction for the quenched network is"
+    theory, opening = ranking[0][0].theory, f"The best prediction for {where} is"
     if theory.exact:
         runner_up = next((with_error(rows) for rows in ranking if not rows[0].theory.exact), "")
         for nearest in sorted(errors, key=lambda one: abs(errors[one]))[:1]:
@@ -101,7 +101,7 @@ def best(ranking: list[list[Row]], errors: dict[Source, float]) -> str:
         verb = "holds" if DEVIATES in verdicts else "is confirmed"
         flaw = f", which ignores {theory.ignores}" * bool(theory.ignores and DEVIATES in verdicts)
         return (
-            f"No prediction {verb} for the quenched network; the nearest is {with_error(ranking[0])}{flaw}."
+            f"No prediction {verb} for {where}; the nearest is {with_error(ranking[0])}{flaw}."
         )
     return f"{opening} {with_error(ranking[0])}{f', which follows {theory.keeps}' * bool(theory.keeps)}."
 

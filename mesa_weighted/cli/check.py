@@ -104,6 +104,10 @@ def _show(sections: list[dict[str, Any]]) -> None:
         console.say(f"\n{section['model']}", "bold")
         console.table([{key: cell for key, cell in row.items() if key != "runs"} for row in section["rows"]])
         console.notes(section["remarks"])
+        if section["losses"]:
+            console.say("\nWhat each step loses", "bold")
+            console.table(section["losses"])
+            console.notes(section["loss_remarks"])
         for title, rows in section["causes"].items():
             console.say(f"\n{title}", "bold")
             console.table(rows[:3])

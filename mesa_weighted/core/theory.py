@@ -1,5 +1,6 @@
 """What a theory must and may supply, and what it is asked about."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self, TypeVar
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..base.errors import Unsolved
 from ..networks import WeightedNetwork
-from ..schedulers import Schedule, Scheduler
+from ..schedulers import Replay, Schedule, Scheduler
 
 T = TypeVar("T")
 _REMEMBERED = 16  # Changes by hand before which a prediction can still be asked for, besides the first.
@@ -23,6 +24,13 @@ class Pace(NamedTuple):
     doublings: int  # and how often that is doubled before the search is given up.
 
 
+class Rhythm(NamedTuple):
+    """How the edges follow the clock."""
+
+    period: float  # Only whole ones of these are alike.
+    end: float  # The model time after which nobody meets. It may be infinite.
+
+
 class Outbreak(NamedTuple):
     """A start from a few seeds, whose runs either fizzle out or take off."""
 
@@ -30,6 +38,7 @@ class Outbreak(NamedTuple):
     chance: float  # To take off, by the branching process that goes with HMF. NaN if that is not known.
     spread: Callable[[Mapping[str, Any]], Any]  # From the observables, the share that the seeds have reached.
     timeless: bool = True  # Whether a run that takes off later goes the same way.
+    distinct: bool = True  # Whether the two kinds stay apart. A planned change can turn one into the other.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,6 +97,15 @@ class System:
     def outbreak(self) -> Outbreak | None:
         return None
 
+    @property
+    def rhythm(self) -> Rhythm | None:
+        # None where every moment is like every other.
+        if not (self.replayed and isinstance(replay := self.scheduler, Replay)):
+            return None
+        period = replay.timeline(self.network).period
+        start = 0.0 if replay.start == "random" else float(replay.start)
+        return Rhythm(period, math.inf if replay.repeat else period - start)
+
     def continued(self, t: float, **changes: Any) -> Self:
         # The system after a change by hand at the model time t.
         earlier = self.earlier + ((t, replace(self, earlier=())),) * (t > self.since)
@@ -130,6 +148,7 @@ class Theory:
     subject: type[System] = System  # The systems that it is about.
     exact = False  # An exact solution, or an estimate without bias, ranks first whatever the runs show.
     keeps = ignores = ""  # What it follows that the baseline does not, and what it still leaves out.
+    replays = False  # Whether a built-in theory follows replayed contacts in time.
     niche = False  # Whether a report leaves it unsaid that the theory does not apply.
     name: str
     label: str

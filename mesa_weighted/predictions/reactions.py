@@ -15,6 +15,7 @@ from ..core import Outbreak, Pace, System, Theory
 from ..networks import WeightedNetwork, propagator
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
+from ..schedulers import Replay
 from ..theory.branching import Branching, branching
 from ..theory.group_path import GroupPath
 from ..theory.initial import Initial
@@ -26,6 +27,7 @@ from ..theory.rates import Stages
 from ..theory.stages import Staged
 from ..theory.thresholds import spreading_rules, threshold
 from ..theory.trajectory import Trajectory, column_tolerance, trajectory
+from . import contacts
 
 _CLUSTERED = 0.3  # The share of the moves along an edge of a triangle, from which groups repay their cost.
 _FEW_EDGES = 100_000
@@ -120,6 +122,7 @@ class ReactionSystem(System):
     def outbreak(self) -> Outbreak | None:
         if (found := self.branching) is None:
             return None
+        timeless = not (self.stages or self.replayed)
         if (
             np.isnan(found.chance) and not self.stages
         ):  # The background tells nothing, so the carriers are counted.
@@ -127,13 +130,15 @@ class ReactionSystem(System):
                 return None
             names = [f"density_{self.table.states[state]}" for state in found.carriers]
             start = sum(HMF().predict(self, 0)[name] for name in names)
-            return Outbreak(found.seeds, found.chance, lambda values: sum(values[x] for x in names) - start)
+            return Outbreak(
+                found.seeds, found.chance, lambda values: sum(values[x] for x in names) - start, timeless
+            )
         # The empty state has no column, so what it loses is what `density` gains.
         state = self.table.states[found.background]
         name, sign = (f"density_{state}", -1) if found.background else ("density", 1)
         first = HMF().predict(self, 0)[name]
         return Outbreak(
-            found.seeds, found.chance, lambda values: sign * (values[name] - first), not self.stages
+            found.seeds, found.chance, lambda values: sign * (values[name] - first), timeless, not self.stages
         )
 
     def is_like(self, other: "ReactionSystem") -> bool:
@@ -203,14 +208,26 @@ class HMF(Theory):
 
 
 class _ByVertex(Theory):
-    """A theory that follows each vertex, on frozen edges."""
+    """A theory that follows each vertex, on frozen edges or through replayed contacts."""
 
     subject = ReactionSystem
     follows: tuple[str, ...] = "changes", "factors"
+    replays, paired = True, False
+
+    def on_edges(self, system: ReactionSystem, t: float) -> np.ndarray:
+        """x[state, vertex] on frozen edges,"""
+        raise NotImplementedError
+
+    def fits(self, system: ReactionSystem, t: float) -> bool:
+        """and whether the budget allows that."""
+        raise NotImplementedError
 
     def at(self, system: ReactionSystem, t: float) -> np.ndarray:
-        """x[state, vertex]"""
-        raise NotImplementedError
+        return contacts.course(system, self.paired).at(t) if system.replayed else self.on_edges(system, t)
+
+    def reach(self, system: ReactionSystem, t: float) -> float:
+        fits = contacts.affords(system, self.paired, t) if system.replayed else self.fits(system, t)
+        return t if fits else 0.0
 
     def predict(self, system: ReactionSystem, t: float) -> dict[str, float]:
         return system.values(self.at(system, t).mean(axis=1))
@@ -219,6 +236,10 @@ class _ByVertex(Theory):
         return system.columns(self.at(system, t))
 
     def obstacle(self, system: ReactionSystem) -> str | None:
+        if system.replayed and self.replays:
+            return contacts.obstacle(system, self.paired)
+        if isinstance(system.scheduler, Replay) and self.replays:
+            return "the scheduler was changed in mid-run"
         return None if system.frozen else "it needs edges that stay put"
 
 
@@ -230,40 +251,42 @@ class QMF(_ByVertex):
         first = partial(VertexPath, *system.problem, work=2 * system.budget)
         return system.cached(self.name, lambda: Staged(first, system.stages, keep=False))
 
-    def at(self, system: ReactionSystem, t: float) -> np.ndarray:
+    def on_edges(self, system: ReactionSystem, t: float) -> np.ndarray:
         return self._course(system).at(t)
 
-    def reach(self, system: ReactionSystem, t: float) -> float:
-        return t if self._course(system).stage(0)[0].affords(t) else 0.0
+    def fits(self, system: ReactionSystem, t: float) -> bool:
+        return self._course(system).stage(0)[0].affords(t)
 
 
 class Pair(_ByVertex):
     name, label, path = "pair", PairPath.name, PairPath
     keeps, ignores = "the correlation between neighbours", "short loops"
+    paired = True
 
-    def at(self, system: ReactionSystem, t: float) -> np.ndarray:
+    def on_edges(self, system: ReactionSystem, t: float) -> np.ndarray:
         first = partial(self.path, *system.problem, work=2 * system.budget)
         return system.cached(self.name, lambda: Staged(first, system.stages, keep=False)).at(t)
 
     def obstacle(self, system: ReactionSystem) -> str | None:
+        if system.replayed:
+            return super().obstacle(system)
         try:
             self.path.require_memory(system.network, system.table, system.initial)
         except InputError:
             return "its equations would not fit in this machine's memory"
         return super().obstacle(system)
 
-    def reach(self, system: ReactionSystem, t: float) -> float:
-        return (
-            t if self.path.least_work(system.network, system.table, system.initial) < system.budget else 0.0
-        )
+    def fits(self, system: ReactionSystem, t: float) -> bool:
+        return self.path.least_work(system.network, system.table, system.initial) < system.budget
 
 
 class Group(Pair):
     name, label, path = "group", GroupPath.name, GroupPath
     keeps, ignores = "the short loops within small groups", "the loops between its groups"
+    replays = False
 
     def suits(self, system: ReactionSystem) -> bool:
-        if system.network.n_edges > _FEW_EDGES or not self.reach(system, 1):
+        if system.network.n_edges > _FEW_EDGES or not self.fits(system, 1):
             return False
         moves = vertex_propagator(system.network).matrix
         links = sparse.triu(moves + moves.T, k=1).astype(bool).astype(float)

@@ -1,6 +1,6 @@
 """Who interacts with whom: on frozen edges, on edges redrawn for every move, or on edges that swap."""
 
-from .catalog import USUAL, Annealed, Quenched, Replay, Rewiring, Scheduler, as_scheduler
+from .catalog import USUAL, Annealed, Quenched, Replay, Rewiring, Scheduler, Simplification, as_scheduler
 from .partners import Partners
 from .schedule import Schedule
 
@@ -13,5 +13,6 @@ __all__ = [
     "Rewiring",
     "Schedule",
     "Scheduler",
+    "Simplification",
     "as_scheduler",
 ]

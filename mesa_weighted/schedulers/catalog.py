@@ -1,10 +1,10 @@
 """The schedulers that users choose from, and the base class for their own."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,15 @@ from .rewiring import wiring
 from .timetable import timetable
 
 
+class Simplification(NamedTuple):
+    """A step from a scheduler to the next simpler one or, after the last, to mean-field theory."""
+
+    scheduler: "Scheduler"
+    label: str  # What it runs on, as that reads in a sentence.
+    loses: str  # What the step's loss is put down to,
+    leaves_out: str  # and the same in full.
+
+
 class Scheduler:
     """Decides which vertex a walker hops to, or an actor picks as its partner.
 
@@ -30,6 +39,10 @@ class Scheduler:
     def choose(self, network: WeightedNetwork, vertex: Hashable, random: Random) -> Hashable:
         """Return the label of a partner for `vertex`, using only `random` for chance."""
         raise NotImplementedError
+
+    def simplifications(self, network: WeightedNetwork) -> tuple[Simplification, ...]:
+        # The schedulers between which a check measures what is lost, the most faithful first.
+        return () if network.core.timeline is None else Replay().simplifications(network)
 
     def __str__(self) -> str:
         return type(self).__name__.lower()
@@ -122,6 +135,17 @@ class Replay(Scheduler):
         if not self.shuffled:
             return timeline
         return network.core.cached("shuffled", lambda: timeline.shuffled(generator(0, Stream.REWIRING)))
+
+    def simplifications(self, network: WeightedNetwork) -> tuple[Simplification, ...]:
+        replay, shuffled = (replace(self, shuffled=which) for which in (False, True))
+        order = "the order in time"
+        steps = (
+            (replay, "the replayed contacts", order, "which contact comes when, and so their bursts"),
+            (shuffled, "the shuffled contacts", order, "nights, pauses and the wait for a contact"),
+            (Quenched(), "the frozen aggregate", "the structure", "who meets whom, but for their degrees"),
+            (Annealed(), "the annealed aggregate", "mean-field theory", "chance and the finite size"),
+        )
+        return tuple(map(Simplification._make, steps))
 
     def __str__(self) -> str:
         start = f":{self.start}".removesuffix(".0") * bool(self.start)

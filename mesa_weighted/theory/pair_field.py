@@ -113,6 +113,20 @@ def states_in_use(rules: Rules, initial: Initial | None = None) -> np.ndarray:
     return np.array(sorted(state for state in used if state >= 0))
 
 
+def joint_start(initial: Initial, states: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """[..., a, b] for pairs of vertices. Whole numbers are drawn without replacement, as in a model."""
+    count, fixed = len(states), initial.fixed
+    drawn = initial.shares[states] * len(fixed)
+    chances, free = drawn / (drawn.sum() or 1), round(drawn.sum())
+    # A vertex's kind is its fixed state, or one of two more: drawn by chance, or the extra vertex.
+    laws = np.vstack([np.eye(count), chances, np.zeros(count)])
+    joint = np.einsum("ia,jb->ijab", laws, laws)
+    if free > 1 and np.allclose(drawn, np.rint(drawn), rtol=0, atol=1e-6):
+        joint[count, count] = chances[:, None] * (np.rint(drawn) - np.eye(count)).clip(0) / (free - 1)
+    kinds = np.append(np.where(fixed < 0, count, states.searchsorted(fixed)), count + 1)
+    return joint[kinds[left], kinds[right]]
+
+
 class PairField:
     """The right-hand side of the equations, for a flat p."""
 
@@ -143,17 +157,9 @@ class PairField:
         self._block, self._side, self._edge = np.unravel_index(first, self._ends.shape)
 
     def start(self, initial: Initial) -> np.ndarray:
-        """p at t = 0. Whole numbers of vertices are drawn without replacement, as in a model."""
-        count, fixed = len(self.states), initial.fixed
-        drawn = initial.shares[self.states] * len(fixed)
-        chances, free = drawn / (drawn.sum() or 1), round(drawn.sum())
-        # A vertex's kind is its fixed state, or one of two more: drawn by chance, or the extra vertex.
-        laws = np.vstack([np.eye(count), chances, np.zeros(count)])
-        joint = np.einsum("ia,jb->ijab", laws, laws)
-        if free > 1 and np.allclose(drawn, np.rint(drawn), rtol=0, atol=1e-6):
-            joint[count, count] = chances[:, None] * (np.rint(drawn) - np.eye(count)).clip(0) / (free - 1)
-        kinds = np.append(np.where(fixed < 0, count, self.states.searchsorted(fixed)), count + 1)
-        return joint[kinds[self._ends[:, 0]], kinds[self._ends[:, 1]]].transpose(0, 2, 3, 1).ravel()
+        """p at t = 0."""
+        joint = joint_start(initial, self.states, self._ends[:, 0], self._ends[:, 1])
+        return joint.transpose(0, 2, 3, 1).ravel()
 
     def derivative(self, flat: np.ndarray, out: np.ndarray) -> None:
         arrays = self._ends, self._picks, self._own, self._totals, self._scratch
