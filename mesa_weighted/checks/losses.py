@@ -72,8 +72,12 @@ def _outcomes(found: Findings) -> dict[tuple[str, str], Outcome]:
     for row in found.rows:
         if row.measure is Measure.MEAN:
             estimate = Estimate(row.simulated, row.standard_error, row.runs)
-            outcome = Outcome(row.observable, f"mean {row.subject.label}", estimate, row.predicted, row.theory)
-            outcomes.append(outcome._replace(doubt="not every walker arrived" * (not row.simulated < math.inf)))
+            outcome = Outcome(
+                row.observable, f"mean {row.subject.label}", estimate, row.predicted, row.theory
+            )
+            outcomes.append(
+                outcome._replace(doubt="not every walker arrived" * (not row.simulated < math.inf))
+            )
     if any(Doubt.SWITCHED in row.doubts for row in found.rows):
         outcomes = [one._replace(doubt="the model changes its scheduler") for one in outcomes]
     return {(one.name, one.runs): one for one in outcomes}

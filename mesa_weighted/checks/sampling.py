@@ -226,7 +226,5 @@ def _grid(experiment: Experiment, horizon: float, split: Split | None) -> np.nda
     even = even_phases(horizon) if experiment.window else np.linspace(0, horizon, _EVEN_TIMES + 1)
     dense = horizon / 2 if experiment.window else horizon  # There all late looks must weigh alike.
     early = np.geomspace(min(experiment.run.process.system.pace.first, even[1] / 2), even[4], _EARLY_TIMES)
-    times = experiment.run.on_grid(
-        [*even, *early[:-1], *(split.looks[split.looks < dense] if split else ())]
-    )
+    times = experiment.run.on_grid([*even, *early[:-1], *(split.looks[split.looks < dense] if split else ())])
     return times if len(times) > 1 else np.array([0, experiment.run.dt])

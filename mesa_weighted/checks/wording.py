@@ -100,9 +100,7 @@ def best(ranking: list[list[Row]], errors: dict[Source, float], where: str = "th
     if verdicts := {row.verdict for row in ranking[0]} - {AGREES}:
         verb = "holds" if DEVIATES in verdicts else "is confirmed"
         flaw = f", which ignores {theory.ignores}" * bool(theory.ignores and DEVIATES in verdicts)
-        return (
-            f"No prediction {verb} for {where}; the nearest is {with_error(ranking[0])}{flaw}."
-        )
+        return f"No prediction {verb} for {where}; the nearest is {with_error(ranking[0])}{flaw}."
     return f"{opening} {with_error(ranking[0])}{f', which follows {theory.keeps}' * bool(theory.keeps)}."
 
 

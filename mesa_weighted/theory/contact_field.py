@@ -138,9 +138,16 @@ def _derivative(
             actor, partner = spells.pairs[edge, side], spells.pairs[edge, 1 - side]
             i, j = scratch.slots[actor], scratch.slots[partner]
             for rule in range(len(rates.rules)):
-                a, b, c, d = rates.rules[rule, 0], rates.rules[rule, 1], rates.rules[rule, 2], rates.rules[rule, 3]
+                a, b, c, d = (
+                    rates.rules[rule, 0],
+                    rates.rules[rule, 1],
+                    rates.rules[rule, 2],
+                    rates.rules[rule, 3],
+                )
                 factors = rates.factors[rates.rules[rule, 4]]
-                rate = rates.rates[rule] * spells.picks[low + e, side] * factors[0, actor] * factors[1, partner]
+                rate = (
+                    rates.rates[rule] * spells.picks[low + e, side] * factors[0, actor] * factors[1, partner]
+                )
                 if paired:
                     old, new = (b, a) if side else (a, b), (d, c) if side else (c, d)
                     flow, has_a, has_b = rate * y[slot, old[0], old[1]], 1e-300, 1e-300

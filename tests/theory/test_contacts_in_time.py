@@ -89,7 +89,9 @@ def test_qmf_solves_its_equations_with_factors(activity, directed, replay):
 
     x = np.array([0, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0.0])
     for length, picks in pieces(network, replay, activity, 0, 12):
-        x = integrate.solve_ivp(slope, (0, length), x, "DOP853", args=(picks,), rtol=1e-10, atol=1e-12).y[:, -1]
+        x = integrate.solve_ivp(slope, (0, length), x, "DOP853", args=(picks,), rtol=1e-10, atol=1e-12).y[
+            :, -1
+        ]
     built = model(network, rules, "ISSS", activity=activity, scheduler=replay)
     assert predicted(built, "qmf", 12) == pytest.approx(x.reshape(3, -1).T, abs=3e-6)
 
