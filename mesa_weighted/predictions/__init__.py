@@ -2,7 +2,7 @@
 
 from ..core import System, Theory
 from . import reactions, walk
-from .reactions import ReactionSystem
+from .reaction_system import ReactionSystem
 from .walk import WalkSystem
 
 __all__ = ["ReactionSystem", "WalkSystem", "built_in"]

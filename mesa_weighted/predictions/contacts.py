@@ -1,10 +1,7 @@
 """What QMF and the pair approximation share where they follow replayed contacts."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 from ..base import memory
 from ..base.errors import InputError
@@ -12,9 +9,7 @@ from ..schedulers import Replay
 from ..theory import contact_spells
 from ..theory.contact_path import ContactPath
 from ..theory.stages import Staged
-
-if TYPE_CHECKING:
-    from .reactions import ReactionSystem
+from .reaction_system import ReactionSystem
 
 _ENTRY_COST, _ENTRY_BYTES = 100, 300  # Of cutting the record into spells, for each contact in each.
 _COPIES = 4  # Of the edges' joint chances that are held at once.
