@@ -9,11 +9,12 @@ import mesa_weighted as mw
 from mesa_weighted import dashboard
 from mesa_weighted.checks import Ensemble, QuasiStationary
 from mesa_weighted.core import System
+from mesa_weighted.theory.invasion import Invasion
 from mesa_weighted.theory.validity_range import ThetaRange
 
 SECTIONS = {
     "Networks": "WeightedNetwork ucm read_network Contacts read_contacts",
-    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Count Rate "
+    "Models": "DiffusiveModel RandomWalk ReactionModel ContactProcess Metapopulation Invasion Count Rate "
     "Walker Particle WeightedNetworkGrid",
     "Schedulers": "Scheduler Quenched Annealed Rewiring Replay",
     "Theory": "Theory System hmf qmf pair cavity exact sampled bottlenecks traps validity ThetaRange",
@@ -23,7 +24,7 @@ SECTIONS = {
     "Errors": "InputError AccuracyWarning",
 }
 # These are met as arguments or results, and are not attributes of the package.
-UNEXPORTED = {kind.__name__: kind for kind in (Ensemble, QuasiStationary, System, ThetaRange)}
+UNEXPORTED = {kind.__name__: kind for kind in (Ensemble, Invasion, QuasiStationary, System, ThetaRange)}
 NOT_CALLED = (
     "Report",
     "Ensemble",
@@ -60,7 +61,7 @@ def entry(name, thing, level):
         return
     yield f"{'#' * level} `{name}`\n"
     if name not in NOT_CALLED:
-        yield f"`{name}{signature(thing.__init__ if name.endswith('Model') else thing)}`\n"
+        yield f"`{name}{signature(thing.__init__ if name.endswith(('Model', 'population')) else thing)}`\n"
     yield f"{markdown(thing)}\n"
     for member, value in (
         vars(thing).items() if inspect.isclass(thing) and not issubclass(thing, tuple) else ()

@@ -17,6 +17,7 @@ if _TYPE_CHECKING:
     from .simulation import (
         ContactProcess,
         DiffusiveModel,
+        Metapopulation,
         Particle,
         RandomWalk,
         ReactionModel,
@@ -34,6 +35,7 @@ __all__ = [
     "Count",
     "DiffusiveModel",
     "InputError",
+    "Metapopulation",
     "Particle",
     "Quenched",
     "RandomWalk",
@@ -73,8 +75,8 @@ _HOMES = {
     "theory": "Count Rate bottlenecks cavity exact hmf pair qmf sampled traps validity",
     "schedulers": "Annealed Quenched Replay Rewiring Scheduler",
     "core": "Theory",
-    "simulation": "ContactProcess DiffusiveModel Particle RandomWalk ReactionModel Walker "
-    "WeightedNetworkGrid",
+    "simulation": "ContactProcess DiffusiveModel Metapopulation Particle RandomWalk ReactionModel "
+    "Walker WeightedNetworkGrid",
     "sweeps": "read_sweep summarize sweep",
     "checks": "Report check ensemble quasi_stationary",
 }

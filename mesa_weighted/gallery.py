@@ -68,7 +68,8 @@ def load_model(source: Any) -> Any:
         return found[wanted or next(iter(found))]
     if not found:
         raise InputError(
-            f"{file} defines no model. Write a subclass of mw.ReactionModel or mw.RandomWalk in it."
+            f"{file} defines no model. Write a subclass of mw.ReactionModel, mw.Metapopulation or "
+            "mw.RandomWalk in it."
         )
     raise InputError(f"{file} defines {', '.join(found)}. Name one, as in {file}:{next(iter(found))}.")
 

@@ -3,14 +3,17 @@
 Each vertex is in one state, and `0` is empty. `A -> B` at rate r: each A turns into B at rate r.
 `A + B -> C + D` at rate r: each A, at rate r, picks a partner; if that is a B, the actor becomes C and
 the partner D.
+
+Where a vertex holds many particles, the two sides may differ in size, and `0` is nothing.
 """
 
 import hashlib
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, Generic, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -19,6 +22,8 @@ from .base.errors import InputError, number, suggestion
 EMPTY = 0
 NO_PARTNER = -1
 _ARROW = re.compile(r"->|→")
+_IDLE = "The rule changes nothing. Change a state, or remove it."
+_TWO_VERTICES = "A rule involves at most two vertices: actor and partner."
 _FORMS = 'Write "A -> B", or "A + B -> C + D" for an actor and its partner.'
 
 
@@ -36,6 +41,10 @@ class Rule(NamedTuple):
         return self.partner != NO_PARTNER
 
     @property
+    def sides(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self[:2][: 1 + self.is_pair], self[2:4][: 1 + self.is_pair]
+
+    @property
     def is_hop(self) -> bool:
         """Whether the rule moves a particle, so that actor and partner trade places."""
         a, b, c, d = self[:4]
@@ -44,6 +53,25 @@ class Rule(NamedTuple):
         forward = c == EMPTY != d and (d == a or b == EMPTY)
         backward = d == EMPTY != c and (c == b or a == EMPTY)
         return (c, d) == (b, a) or forward or backward
+
+
+class Reaction(NamedTuple):
+    """One rule among the particles of a vertex."""
+
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+    rate: float
+
+    @property
+    def is_pair(self) -> bool:
+        return len(self.before) == 2
+
+    @property
+    def sides(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self.before, self.after
+
+    def change(self, state: int) -> int:
+        return self.after.count(state) - self.before.count(state)
 
 
 class Factor:
@@ -61,14 +89,15 @@ class Factor:
 
 
 Factors = tuple[Factor | None, Factor | None]  # The actor's and the partner's. None is 1 everywhere.
+R = TypeVar("R", Rule, Reaction)
 
 
 @dataclass(frozen=True)
-class Rules:
-    """The states, with "0" first, and the rules over them."""
+class RuleBook(Generic[R]):
+    """States, and the rules over them."""
 
     states: tuple[str, ...]
-    table: tuple[Rule, ...]
+    table: tuple[R, ...]
     factors: tuple[Factors, ...] = ()  # One for each rule, or none if all vertices are alike.
 
     @property
@@ -76,7 +105,7 @@ class Rules:
         return self.factors or ((None, None),) * len(self.table)
 
     @cached_property
-    def weighted(self) -> dict[Rule, Factors]:
+    def weighted(self) -> dict[R, Factors]:
         """The rules with a rate above 0, each with its factors."""
         return {rule: factors for rule, factors in zip(self.table, self.by_rule) if rule.rate > 0}
 
@@ -86,7 +115,7 @@ class Rules:
         return tuple(dict.fromkeys(one for both in self.factors for one in both if one))
 
     @property
-    def active(self) -> tuple[Rule, ...]:
+    def active(self) -> tuple[R, ...]:
         """The rules with a rate above 0."""
         return tuple(rule for rule in self.table if rule.rate > 0)
 
@@ -99,38 +128,68 @@ class Rules:
             )
         return self.states.index(text)
 
-    def text(self, rule: Rule) -> str:
-        sides = rule[:2][: 1 + rule.is_pair], rule[2:4][: 1 + rule.is_pair]
-        return " -> ".join(" + ".join(self.states[state] for state in side) for side in sides)
+    def text(self, rule: R) -> str:
+        return _spelled([self.states[state] for state in side] for side in rule.sides)
 
-    def with_rate(self, position: int, rate: float) -> "Rules":
-        table = self.table
-        return replace(
-            self, table=(*table[:position], table[position]._replace(rate=rate), *table[position + 1 :])
-        )
+    def read(self, text: str) -> tuple[list[str], list[str]]:
+        return _matched_sides(text)
+
+    def with_rate(self, position: int, rate: float) -> Self:
+        table: list[Any] = list(self.table)
+        table[position] = table[position]._replace(rate=rate)
+        return replace(self, table=tuple(table))
 
     def find(self, text: str) -> int:
         """The position of a rule, however it is spaced."""
-        wanted = " -> ".join(" + ".join(side) for side in _sides(text))
+        wanted = _spelled(self.read(text))
         known = [self.text(rule) for rule in self.table]
         if wanted not in known:
             raise InputError(f"{text!r} is not among the rules. Choose from {', '.join(map(repr, known))}.")
         return known.index(wanted)
 
 
+class Rules(RuleBook[Rule]):
+    """For one state on each vertex. The first state is "0"."""
+
+
+class CountRules(RuleBook[Reaction]):
+    """For many particles on each vertex."""
+
+    def read(self, text: str) -> tuple[list[str], list[str]]:
+        return _free_sides(text)
+
+
+def parse_count_rules(rules: Mapping[str, float], more_states: Iterable[str] = ()) -> CountRules:
+    """As `parse_rules`."""
+    _require_mapping(rules)
+    states: dict[str, int] = {}
+    table: dict[tuple[tuple[int, ...], ...], Reaction] = {}
+    for text, rate in rules.items():
+        before, after = (tuple(states.setdefault(x, len(states)) for x in side) for side in _free_sides(text))
+        _require_new(text, (before, after) in table)
+        if len(before) < len(_sides(text, counted=True)[0]) == 2:
+            message = f"In a metapopulation 0 is nothing, not an empty place, so {text!r} needs no partner."
+            warnings.warn(message, stacklevel=1)
+        table[before, after] = Reaction(before, after, number(f"The rate of {text!r}", rate, 0))
+    for name in more_states:
+        states.setdefault(_name(str(name), 0, len(str(name))), len(states))
+    if not states or "0" in states:
+        raise InputError('The particles need states, and 0 is none. Name them, as in rules={"A -> 0": 1.0}.')
+    return CountRules(tuple(states), tuple(table.values()))
+
+
 def parse_rules(rules: Mapping[str, float], more_states: Iterable[str] = ()) -> Rules:
     """Check a mapping from rule to rate, and number its states in order of appearance."""
-    if not isinstance(rules, Mapping):
-        raise InputError(f'rules must map each rule to its rate, as in {{"A -> 0": 1.0}}, not {rules!r}.')
+    _require_mapping(rules)
     states = {"0": EMPTY}
     table: dict[tuple[int, ...], Rule] = {}
     for text, rate in rules.items():
         before, after = (
-            [*(states.setdefault(name, len(states)) for name in side), NO_PARTNER] for side in _sides(text)
+            [*(states.setdefault(name, len(states)) for name in side), NO_PARTNER]
+            for side in _matched_sides(text)
         )
         key = before[0], before[1], after[0], after[1]
-        if key in table:
-            raise InputError(f"The rule {text!r} is given twice. Give it once, with the sum of the rates.")
+        _require_new(text, key in table)
         table[key] = Rule(*key, number(f"The rate of {text!r}", rate, 0))
     for name in more_states:
         states.setdefault(_name(str(name), 0, len(str(name))), len(states))
@@ -139,7 +198,40 @@ def parse_rules(rules: Mapping[str, float], more_states: Iterable[str] = ()) -> 
     return Rules(tuple(states), tuple(table.values()))
 
 
-def _sides(text: Any) -> tuple[list[str], list[str]]:
+def _require_mapping(rules: Any) -> None:
+    if not isinstance(rules, Mapping):
+        raise InputError(f'rules must map each rule to its rate, as in {{"A -> 0": 1.0}}, not {rules!r}.')
+
+
+def _require_new(text: str, known: bool) -> None:
+    if known:
+        raise InputError(f"The rule {text!r} is given twice. Give it once, with the sum of the rates.")
+
+
+def _spelled(sides: Iterable[list[str]]) -> str:
+    return " -> ".join(" + ".join(side) or "0" for side in sides)
+
+
+def _matched_sides(text: Any) -> tuple[list[str], list[str]]:
+    before, after, arrow = _sides(text, counted=False)
+    if len(before) != len(after):
+        padded = _spelled([*side, "0"][:2] for side in (before, after))
+        short = (0, arrow.start()) if len(before) == 1 else (arrow.end(), len(text))
+        _fail(text, *short, f'Both sides must name the same vertices, 0 for an empty one: "{padded}".')
+    if before == after:
+        _fail(text, arrow.end(), len(text), _IDLE)
+    return before, after
+
+
+def _free_sides(text: Any) -> tuple[list[str], list[str]]:
+    *sides, arrow = _sides(text, counted=True)
+    before, after = ([name for name in side if name != "0"] for side in sides)
+    if sorted(before) == sorted(after):
+        _fail(text, arrow.end(), len(text), _IDLE)
+    return before, after
+
+
+def _sides(text: Any, counted: bool) -> tuple[list[str], list[str], re.Match[str]]:
     if not isinstance(text, str):
         raise InputError(f"A rule must be text, not {text!r}. {_FORMS}")
     if both_ways := re.search(r"<[-=]+>|[↔⇌]", text):
@@ -150,21 +242,18 @@ def _sides(text: Any) -> tuple[list[str], list[str]]:
         _fail(text, *(near.span() if near else (0, len(text))), f"The arrow -> is missing. {_FORMS}")
     if len(arrows) > 1:
         _fail(text, *arrows[1].span(), "A rule has one arrow. Write each step as a rule of its own.")
-    before, after = _side(text, 0, arrows[0].start()), _side(text, arrows[0].end(), len(text))
-    if len(before) != len(after):
-        padded = " -> ".join(" + ".join([*side, "0"][:2]) for side in (before, after))
-        short = (0, arrows[0].start()) if len(before) == 1 else (arrows[0].end(), len(text))
-        _fail(text, *short, f'Both sides must name the same vertices, 0 for an empty one: "{padded}".')
-    if before == after:
-        _fail(text, arrows[0].end(), len(text), "The rule changes nothing. Change a state, or remove it.")
-    return before, after
+    arrow = arrows[0]
+    limit = "At most two particles react." if counted else _TWO_VERTICES
+    before = _side(text, 0, arrow.start(), limit)
+    return before, _side(text, arrow.end(), len(text), "" if counted else limit), arrow
 
 
-def _side(text: str, start: int, end: int) -> list[str]:
+def _side(text: str, start: int, end: int, limit: str) -> list[str]:
+    """`limit` says why it may have only two terms, if that is so."""
     names: list[str] = []
     for term in text[start:end].split("+"):
-        if len(names) == 2:
-            _fail(text, start, start + len(term), "A rule involves at most two vertices: actor and partner.")
+        if len(names) == 2 and limit:
+            _fail(text, start, start + len(term), limit)
         names.append(_name(text, start, start + len(term)))
         start += len(term) + 1
     return names

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ..core import Batch, Observable, Outbreak, Plan
+from ..core import Batch, Members, Observable, Outbreak, Plan
 from .experiment import Experiment
 from .verdicts import Estimate, Measure, Row, Source, compare
 
@@ -44,13 +44,16 @@ class Split:
     time: float  # and when the prediction gets there.
     delay: float  # How much later than that a run may be.
     apart: bool  # Whether the two kinds are judged apart. A user's own code may do anything.
+    unit: str  # What is counted, if not vertices.
 
     @classmethod
     def find(cls, experiment: Experiment, horizon: float) -> "Split | None":
         run = experiment.run
-        outbreak, size = experiment.system.outbreak, len(run.network)
+        outbreak = experiment.system.outbreak
         if not outbreak or outbreak.chance == 0 or (outbreak.seeds > _MANY and not outbreak.chance <= _SURE):
             return None
+
+        unit, size, near = outbreak.members or Members("vertices", len(run.network), len(run.network))
 
         def spread(t: float) -> float:
             return outbreak.spread(run.forecast.plain(run.forecast.baseline, t))
@@ -60,10 +63,10 @@ class Split:
         times = np.geomspace(pace.first, max(horizon, last), _PROBES)
         course = np.array([spread(t) for t in times])
         vertices = round(
-            min(_PEAK_SHARE * np.nan_to_num(course).max() * size, _CRITICAL_SIZES * size ** (2 / 3))
+            min(_PEAK_SHARE * np.nan_to_num(course).max() * size, _CRITICAL_SIZES * near ** (2 / 3))
         )
         if experiment.window:
-            vertices = min(vertices, max(round(_ON_CONTACTS * size), _FEWEST, 2 * outbreak.seeds))
+            vertices = min(vertices, max(round(_ON_CONTACTS * near), _FEWEST, 2 * outbreak.seeds))
         level = (vertices - 1e-6) / size
         if vertices < max(_FEWEST, 2 * outbreak.seeds):
             return None
@@ -71,7 +74,7 @@ class Split:
         delay = _DELAYS * time / math.log(vertices / outbreak.seeds)
         # Before that, the equations are still linear, and so hold for the mean of all runs.
         apart = run.is_plain and not run.stepwise and outbreak.distinct
-        return cls(outbreak, level, vertices, time, delay, apart) if time < horizon else None
+        return cls(outbreak, level, vertices, time, delay, apart, unit) if time < horizon else None
 
     @property
     def looks(self) -> np.ndarray:

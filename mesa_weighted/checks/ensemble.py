@@ -47,6 +47,7 @@ class Ensemble:
             `X_q05`, `X_q25`, `X_q50`, `X_q75` and `X_q95`, and predictions such as `X_hmf`. A run that has
             ended counts with its last values.
         by_vertex: By label, the mean over the ends of the runs: for `density_A`, the chance to be in state A.
+            A metapopulation's `arrival_A` is the mean of the runs that got there, whose share is `reached_A`.
         seed: Repeats the ensemble, as its `rng`.
     """
 
@@ -59,6 +60,8 @@ class Ensemble:
         }
         self.final = pd.DataFrame({"t": batch.t, "absorbed": batch.ended, **ends}).rename_axis("run")
         means = {name: total / count for name, total in batch.by_vertex.items()}
+        for one in (x for x in run.process.observables if x.timed):
+            means[one.timed] /= np.where(means[one.name] > 0, means[one.name], np.nan)
         self.by_vertex = pd.DataFrame(means, run.network.core.label_index.copy())
         predicted = {
             x.name: pd.DataFrame([run.forecast.of(x, t) for t in times.tolist()]) for x in run.forecast.chosen

@@ -79,16 +79,28 @@ class Results:
         judged = [{s: [row for row in x.rows if row.theory == OWN or not amended] for s, x in ordered}]
         for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
             judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
+        ends = dict.fromkeys(row.theory for x in findings.values() for row in x.further if row.theory.final)
+        endings = ({s: [row for row in x.further if row.theory == one] for s, x in ordered} for one in ends)
+        ending = " ".join(
+            wording.conclusion(f"the end of {model}", x, self.settings["tolerance"]) for x in endings
+        )
+        weakness = next((x.weakness for _, x in ordered if x.weakness), "")
         conclusions = (wording.conclusion(model, one, self.settings["tolerance"]) for one in judged)
         errors = {theory: error for x in findings.values() for theory, error in x.errors.items()}
         found = self.diagnosed.get(model)
-        cause, best = diagnosis.explanation(found) if found else "", wording.best(self.ranking(model), errors)
+        where = "the course in time on " * bool(ends) + "the quenched network"
+        cause, best = (
+            diagnosis.explanation(found) if found else weakness,
+            wording.best(self.ranking(model), errors, where),
+        )
         lost, replayed = self.lost(model), self.replayed_ranking(model)
         if replayed:
             best += " " + wording.best(replayed, {}, self.steps[model][0].label)
         return {
             "model": model,
-            "answer": " ".join(filter(None, [*conclusions, losses.sentences(lost), cause, best.strip()])),
+            "answer": " ".join(
+                filter(None, [*conclusions, losses.sentences(lost), cause, best.strip(), ending])
+            ),
             "losses": losses.table(lost),
             "loss_remarks": losses.remarks(lost),
             "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],

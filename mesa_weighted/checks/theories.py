@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..core import Theory
 from .experiment import Experiment
-from .verdicts import DEVIATES, Findings, Measure, Row
+from .verdicts import AGREES, DEVIATES, Findings, Measure, Row
 
 
 def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[Theory]:
@@ -36,6 +36,12 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
             findings.notes += theory.caveats(system, experiment.tolerance)
             solved |= theory.exact
             yield theory
+
+
+def rescued(findings: Findings) -> bool:
+    """Whether a further theory holds for the whole course."""
+    theories = {row.theory for row in findings.further if not row.theory.final}
+    return bool(theories - {row.theory for row in findings.further if row.verdict != AGREES})
 
 
 def over_budget(theory: Theory, experiment: Experiment) -> str:
@@ -73,6 +79,7 @@ def ranked(rows: list[Row]) -> list[list[Row]]:
         theory: max(errors)
         for theory, own in by_theory.items()
         if (errors := [miss(row) for row in judges if row.theory == theory])
+        and not theory.final
         and asked <= {row.observable for row in own}
     }
     exact = [theory for theory in by_theory if theory.exact]

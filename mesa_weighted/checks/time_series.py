@@ -60,7 +60,8 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
         if observable.total and (sample.values[name] == 1).all() and np.allclose(curve, 1):
             continue
         at = half_way(sample.yardstick(observable, whole))
-        timely = not (sample.split and sample.window)  # Else the random delay blurs any transient.
+        # On contacts, the random delay blurs any transient.
+        timely = not (sample.split and sample.window) and not observable.abrupt
         measured = experiment, sample, observable, at * (at < len(times) and timely), died
         findings.curves.append(
             curve_table(name, times, sample.values[name], curve if name in known else np.nan)
@@ -84,6 +85,8 @@ def check_time_series(experiment: Experiment, findings: Findings, until: float |
                 findings.further += _rows(*measured, theory, overall[name])
             if name in classes and observable.local:
                 findings.by_degree[-1][theory.name] = classes[name]
+    if _failures(findings.rows) and experiment.run.is_plain and not theories.rescued(findings):
+        findings.weakness = experiment.run.forecast.baseline.weakness(experiment.system)
     if experiment.window:
         findings.outcomes += losses.course_outcomes(experiment, sample, planned, findings.rows)
 
@@ -113,7 +116,7 @@ def _split_note(sample: Sample, experiment: Experiment) -> str:
         )
     return (
         f"Runs of {name} start from few seeds. The rate equations are held against those that take off, "
-        f"that is, spread to {sample.split.vertices:,} vertices, lined up in time."
+        f"that is, spread to {sample.split.vertices:,} {sample.split.unit}, lined up in time."
         + " Their share is held against a branching process."
         * bool(sample.take_off)
     )
@@ -177,7 +180,7 @@ def _rows(
 ) -> list[Row]:
     times, values, tolerance = sample.times, sample.values[observable.name], experiment.tolerance
     subject, rows = (experiment, sample, observable), []
-    if at:
+    if at and not theory.final:
         rows.append(_compare(*subject, Measure.TRANSIENT, theory, values[:, at], curve[at], times[at]))
     means, predicted = values[:, late(times)].mean(axis=1), float(curve[late(times)].mean())
     row = replace(

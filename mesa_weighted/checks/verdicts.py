@@ -73,10 +73,11 @@ class Source(NamedTuple):
     exact: bool = False
     keeps: str = ""
     ignores: str = ""
+    final: bool = False
 
     @classmethod
     def of(cls, theory: Theory) -> "Source":
-        return cls(theory.name, theory.label, theory.exact, theory.keeps, theory.ignores)
+        return cls(theory.name, theory.label, theory.exact, theory.keeps, theory.ignores, theory.final)
 
 
 OWN = Source("own", "the model's own prediction")
@@ -209,6 +210,7 @@ class Findings:
     by_degree: list[pd.DataFrame] = field(default_factory=list)
     by_vertex: list[pd.DataFrame] = field(default_factory=list)
     diagnosis: Diagnosis | None = None
+    weakness: str = ""  # Why the baseline has failed, by its own account.
     # Each theory's mean error by an exact one, where the simulation gives only bounds.
     errors: dict[Source, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

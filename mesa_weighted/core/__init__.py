@@ -9,13 +9,14 @@ from .observable import Kind, Observable
 from .process import Arrivals, Picture, Process, Sums
 from .run import Run, run_of
 from .spec import RunSpec
-from .theory import Outbreak, Pace, System, Theory
+from .theory import Members, Outbreak, Pace, System, Theory
 
 __all__ = [
     "Arrivals",
     "Batch",
     "Forecast",
     "Kind",
+    "Members",
     "Observable",
     "Outbreak",
     "Pace",

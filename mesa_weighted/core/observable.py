@@ -35,6 +35,8 @@ class Observable:
     remainder: str = ""  # A total that, while it stays at 1, makes this one what the others leave.
     active: bool = True  # Whether a run that ends without any of it has died out.
     repeats: str = ""  # Another observable that always has the same value.
+    abrupt: bool = False  # Whether its prediction comes in jumps, so that only its late value is judged.
+    timed: str = ""  # For a 0 or 1 by vertex, the column of when it came true: NaN until then.
     companion: str = ""  # The observable that is drawn by degree beside its course, if not itself.
 
     def is_negligible(self, value: float) -> bool:

@@ -63,6 +63,7 @@ class Picture(NamedTuple):
     names: tuple[str, ...] = ()
     visits: np.ndarray | None = None  # [vertex]
     walkers: np.ndarray | None = None  # [walker]: its vertex.
+    counts: np.ndarray | None = None  # [vertex, position in `names`]
 
 
 class Process(ABC):
@@ -73,6 +74,9 @@ class Process(ABC):
 
     needs_connected: ClassVar[bool] = False  # Whether it may refuse a network by raising `Disconnected`.
     time_axis: ClassVar[str] = "time t"
+    # Arguments that hold a value for each vertex, each with the function that loads it if it names a file.
+    vertex_arguments: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}
+    lingers = False  # Whether a run that has `ended` goes on until it is `final`. Unset, it stops at once.
     observables: tuple[Observable, ...]
     system: System  # What theories are asked about.
     arrivals: Arrivals | None = None

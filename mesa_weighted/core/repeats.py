@@ -92,7 +92,11 @@ class Repeats:
             self.placed[runs.start] = process.placed
         outbreak = None if plan.take_off is None else process.system.outbreak
 
+        process.lingers &= math.isfinite(plan.until)
+
         def is_over() -> bool:
+            if process.lingers and process.ended and not process.final:
+                return False
             return not run.model.running if plan.obedient else process.final and not run.own_step
 
         def reach(t: float) -> bool:
@@ -127,7 +131,9 @@ class Repeats:
         sums = {
             name: 1.0 * x for name, x in columns if isinstance(x, np.ndarray) and not name.endswith("_se")
         }
-        facts = process.t, is_over() or process.final, looks, run.spent, switched
+        sums |= {one.timed: np.nan_to_num(sums[one.timed]) for one in process.observables if one.timed}
+        ended = is_over() or process.final or (process.lingers and process.ended)
+        facts = process.t, ended, looks, run.spent, switched
         batch = Batch._make([values, *(np.array([x]) for x in facts), by_degree, sums])
         run.release()
         return batch

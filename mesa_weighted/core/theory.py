@@ -31,6 +31,14 @@ class Rhythm(NamedTuple):
     end: float  # The model time after which nobody meets. It may be infinite.
 
 
+class Members(NamedTuple):
+    """What an outbreak spreads among."""
+
+    name: str
+    size: int
+    near: float  # How many of them are so near the seeds that an outbreak among those has taken off.
+
+
 class Outbreak(NamedTuple):
     """A start from a few seeds, whose runs either fizzle out or take off."""
 
@@ -39,6 +47,7 @@ class Outbreak(NamedTuple):
     spread: Callable[[Mapping[str, Any]], Any]  # From the observables, the share that the seeds have reached.
     timeless: bool = True  # Whether a run that takes off later goes the same way.
     distinct: bool = True  # Whether the two kinds stay apart. A planned change can turn one into the other.
+    members: Members | None = None  # By default, the vertices.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +67,7 @@ class System:
         factors: For a reaction model, by rule, a DataFrame of each vertex's `actor` and `partner` factor.
             Rules without factors are left out.
         changes: For a reaction model, each later time with all `rules` from then on.
+            For a metapopulation, `rules` and `changes` also hold "mobility" and "travel", and `start` counts.
         since: The model time of the last change by hand. A theory's time counts from there, and `start`
             is the state then.
     """
@@ -70,7 +80,7 @@ class System:
     replayed: bool = False
     budget: float = 1.5e11  # The most work that a solver may spend: some minutes.
     since: float = 0
-    earlier: tuple[tuple[float, "System"], ...] = ()  # Each with the model time until which it held.
+    earlier: tuple[tuple[float, Self], ...] = ()  # Each with the model time until which it held.
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
@@ -111,7 +121,7 @@ class System:
         earlier = self.earlier + ((t, replace(self, earlier=())),) * (t > self.since)
         return replace(self, since=t, earlier=(*earlier[:1], *earlier[1:][-_REMEMBERED:]), **changes)
 
-    def holding(self, t: float) -> "System":
+    def holding(self, t: float) -> Self:
         # This one or an earlier one, at the model time t.
         for until, system in ((t, self), *reversed(self.earlier)):
             if system.since <= t <= until:
@@ -149,6 +159,7 @@ class Theory:
     exact = False  # An exact solution, or an estimate without bias, ranks first whatever the runs show.
     keeps = ignores = ""  # What it follows that the baseline does not, and what it still leaves out.
     replays = False  # Whether a built-in theory follows replayed contacts in time.
+    final = False  # Whether it predicts how a run ends, whatever the time.
     niche = False  # Whether a report leaves it unsaid that the theory does not apply.
     name: str
     label: str
@@ -188,6 +199,10 @@ class Theory:
     def caveats(self, system: Any, tolerance: float) -> list[str]:
         """Sentences that a report should carry."""
         return []
+
+    def weakness(self, system: Any) -> str:
+        # Why the baseline and its like may fail here, for a report in which they do.
+        return ""
 
     def suits(self, system: Any) -> bool:
         # Whether a built-in theory is worth working out here when nobody has asked for it.

@@ -44,6 +44,7 @@ def scene(run: Run, edges: Edges | None = None) -> Scene:
         picture.names,
         None if picture.visits is None else picture.visits[view.shown],
         None if picture.walkers is None else np.setdiff1d(view.place[picture.walkers], [-1]),
+        None if picture.counts is None else picture.counts[view.shown],
     )
     return Scene(run.process.t, edges or _edges(run.process.schedule, view), shown)
 
@@ -69,12 +70,12 @@ class Drawing:
         )  # Of the full width: a moment's few contacts stand out.
         self.lines = axes.add_collection(LineCollection([], zorder=1), autolim=False)
         key = []
-        if last.picture.states is not None:
+        if last.picture.states is not None or last.picture.counts is not None:
             self._states = axes.scatter(*view.points.T, s=sizes, edgecolors="white", linewidths=0.3, zorder=2)
-            self._colours = to_rgba_array([_EMPTY, *map(style.colour, range(len(last.picture.names)))])
             names = last.picture.names
-            key += [_dot(name, colour) for name, colour in zip(["empty", *names[:12]], self._colours)]
-            key = key if len(names) == 1 or not all(np.all(x.picture.states) for x in scenes) else key[1:]
+            key += [_dot(name, colour) for name, colour in zip(["empty", *names[:12]], palette(last.picture))]
+            empties = len(names) == 1 or not all(np.all(_occupied(x.picture)) for x in scenes)
+            key = key if empties else key[1:]
         if last.picture.visits is not None and last.picture.walkers is not None:
             self._sizes, scale = sizes, LogNorm(1, max(last.picture.visits.max(), 10))
             self._unseen = axes.scatter(*view.points.T, color=_EMPTY, linewidths=0, zorder=2)
@@ -106,14 +107,30 @@ class Drawing:
             self.lines.set(linewidth=0.3 + 2.5 * share, color=colours)
 
     def show_vertices(self, picture: Picture) -> None:
-        if picture.states is not None:
-            self._states.set_facecolor(self._colours[picture.states])
+        if picture.states is not None or picture.counts is not None:
+            self._states.set_facecolor(colours(picture))
         if picture.visits is not None and picture.walkers is not None:
             seen = picture.visits > 0
             self._unseen.set(offsets=self._points[~seen], sizes=self._sizes[~seen])
             self._seen.set(offsets=self._points[seen], sizes=self._sizes[seen], array=picture.visits[seen])
             size = np.clip(1_500 / max(len(picture.walkers), 1), 8, 50)
             self._walkers.set(offsets=self._points[picture.walkers], sizes=[size])
+
+
+def palette(picture: Picture) -> np.ndarray:
+    return to_rgba_array([_EMPTY, *map(style.colour, range(len(picture.names)))])
+
+
+def colours(picture: Picture) -> np.ndarray:
+    """[vertex, 4]. Counts mix their states' colours by square roots, so that a small share shows."""
+    if picture.counts is None:
+        return palette(picture)[picture.states]
+    weights = np.column_stack([_occupied(picture) == 0, np.sqrt(picture.counts)])
+    return (weights / weights.sum(axis=1, keepdims=True) @ palette(picture)).clip(0, 1)
+
+
+def _occupied(picture: Picture) -> Any:
+    return picture.states if picture.counts is None else picture.counts.any(axis=1)
 
 
 def _is_replayed(run: Run) -> bool:

@@ -1,11 +1,12 @@
 """The built-in theories, as `Theory` objects over the solvers in `theory`."""
 
 from ..core import System, Theory
-from . import reactions, walk
+from . import metapopulation, reactions, walk
+from .metapopulation_system import MetapopulationSystem
 from .reaction_system import ReactionSystem
 from .walk import WalkSystem
 
-__all__ = ["ReactionSystem", "WalkSystem", "built_in"]
+__all__ = ["MetapopulationSystem", "ReactionSystem", "WalkSystem", "built_in"]
 
 # A new theory is registered here. The first for each kind of system is its baseline.
 _THEORIES = (
@@ -18,6 +19,9 @@ _THEORIES = (
     reactions.QMF(),
     reactions.Pair(),
     reactions.Group(),
+    metapopulation.HMF(),
+    metapopulation.QMF(),
+    metapopulation.Invasion(),
 )
 
 

@@ -1,8 +1,9 @@
-"""The Mesa side: the grid, the agents, and the two families of models."""
+"""The Mesa side: the grid, the agents, and the three families of models."""
 
 from .agents import Particle, Walker
 from .contact_process import ContactProcess
 from .grid import WeightedNetworkGrid
+from .metapopulation import Metapopulation
 from .model import DiffusiveModel, process_type
 from .parts import needs_connected
 from .random_walk import RandomWalk
@@ -13,6 +14,7 @@ standard_models = RandomWalk, ContactProcess  # What is checked on a network if 
 __all__ = [
     "ContactProcess",
     "DiffusiveModel",
+    "Metapopulation",
     "Particle",
     "RandomWalk",
     "ReactionModel",

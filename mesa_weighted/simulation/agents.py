@@ -1,4 +1,4 @@
-"""The agents: walkers, any number to a vertex, and particles, at most one."""
+"""The agents: walkers and particles."""
 
 from __future__ import annotations
 
@@ -55,11 +55,12 @@ class Walker(Resident):
 
 
 class Particle(Resident):
-    """A particle of a `ReactionModel`. Subclass it, override `step`, and pass the class as `agent_class`.
+    """A particle of a `ReactionModel` or `Metapopulation`. Subclass it, and pass that as `agent_class`.
 
     The model creates each particle as `agent_class(model, state)`. It calls `step` at random moments, at
     the total rate of the rules whose actor is the particle's state; at rate 1 if a subclass's state has no
-    such rule. A particle that hops stays the same object in the agent engine.
+    such rule. In a metapopulation, travel counts as one.
+    A particle that hops stays the same object in the agent engine.
 
     A `step` of your own may act where no rule does, so the model then ends by itself only when no particle
     is left. To end it sooner, set `model.running = False`.
@@ -75,21 +76,21 @@ class Particle(Resident):
     @property
     def state(self) -> str:
         """The particle's state. Assigning to it takes effect at once."""
-        return self._mw_home.process.rules.states[self._state]
+        return self._mw_home.states[self._state]
 
     @state.setter
     def state(self, name: str) -> None:
-        self._state = self._mw_home.occupied_state(name)
+        old, self._state = self._state, self._mw_home.occupied_state(name)
         if self._pos is not None:
-            self._mw_home.show(self.model.network.core.vertices[self._pos], self._state)
+            self._mw_home.restated(self, old, self._state)
 
     def step(self) -> None:
         """Try one of the rules for this state, chosen in proportion to its rate."""
         if self._pos is not None:
-            self._mw_home.attempt(self.model.network.core.vertices[self._pos])
+            self._mw_home.turn(self)
 
     def remove(self) -> None:
-        """Leave the vertex empty, and leave the model."""
+        """Leave the vertex, and the model."""
         self.pos = None
         super().remove()
 

@@ -23,7 +23,7 @@ from .residents import Residents
 
 
 class DiffusiveModel(Capturing, Model):
-    """The base of `RandomWalk` and `ReactionModel`, and the arguments that they share.
+    """The base of `RandomWalk`, `ReactionModel` and `Metapopulation`, and the arguments that they share.
 
     Model time is `t`, and each `step()` adds `dt` to it. The data collector gets one row when the model has
     been built and one for each step, with each observable beside its prediction (`name_hmf`). Of the
@@ -42,8 +42,8 @@ class DiffusiveModel(Capturing, Model):
         dt: Model time in one step.
         rng: Seed. It fixes the network and the dynamics, in separate streams; `seed` holds it.
         theories: The predictions that get columns, as names or `Theory` objects. A walk has "hmf",
-            "refined", "cavity", "sampled" and "exact", and a reaction model "hmf", "qmf", "pair" and
-            "group". With `()` none is computed.
+            "refined", "cavity", "sampled" and "exact"; a reaction model "hmf", "qmf", "pair" and
+            "group"; a metapopulation "hmf", "qmf" and "invasion". With `()` none is computed.
         agent_class: Your own subclass of `Walker` or `Particle`.
         reporters: More columns: each name with a function of the model, or the name of an attribute.
         agent_reporters: As in Mesa's `DataCollector`.
@@ -81,7 +81,9 @@ class DiffusiveModel(Capturing, Model):
         if kwargs:
             raise unknown(type(self), next(iter(kwargs)))
         if not hasattr(self, "_mw_arguments"):
-            raise InputError("DiffusiveModel has no dynamics. Use or subclass RandomWalk or ReactionModel.")
+            raise InputError(
+                "DiffusiveModel has no dynamics. Use or subclass RandomWalk, ReactionModel or Metapopulation."
+            )
         imposed, shape = self._mw_spec.imposed, given(n=n, gamma=gamma, k_min=k_min, k_max=k_max)
         self.seed = as_seed(imposed.get("rng", rng))
         super().__init__(self.seed)

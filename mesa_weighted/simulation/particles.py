@@ -117,6 +117,16 @@ class Particles(Residents):
                 stacklevel=1,
             )
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.process.rules.states
+
+    def restated(self, particle: Particle, old: int, new: int) -> None:
+        self.show(self._network.core.vertices[particle.pos], new)
+
+    def turn(self, particle: Particle) -> None:
+        self.attempt(self._network.core.vertices[particle.pos])
+
     def occupied_state(self, name: str) -> int:
         if (state := self.process.rules.state(name)) == EMPTY:
             raise InputError("A particle cannot be in the empty state. Call its remove() method instead.")

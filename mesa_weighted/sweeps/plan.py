@@ -3,10 +3,12 @@
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from ..base.errors import InputError
 from ..checks.files import plain
@@ -14,6 +16,7 @@ from ..core import Theory
 from ..core.arguments import require_known
 from ..networks import Contacts, WeightedNetwork, as_network
 from ..schedulers import Scheduler, as_scheduler
+from ..simulation import process_type
 from . import identity
 
 OWN_COLUMNS = ("replicate", "seed", "step", "ended", "error")
@@ -42,8 +45,14 @@ class Plan:
                 raise InputError(f"A sweep has its own column {name!r}. Give that parameter another name.")
         require_known(model, grid)
         self.replicates = replicates
-        given = {name: _values(name, values) for name, values in grid.items()}
-        self.values = {name: [_normalised(name, x) for x in values] for name, values in given.items()}
+        loaders = process_type(model).vertex_arguments
+        given = {
+            name: [x] if name in loaders and isinstance(x, pd.Series) else _values(name, x)
+            for name, x in grid.items()
+        }
+        self.values = {
+            name: [*map(loaders.get(name, partial(_normalised, name)), xs)] for name, xs in given.items()
+        }
         self.identities = {name: [identity.text(x) for x in values] for name, values in self.values.items()}
         self._labels = {name: list(map(_label, given[name], self.values[name])) for name in given}
         for name, identities in self.identities.items():
@@ -115,5 +124,7 @@ def _label(given: Any, value: Any) -> Any:
         return os.fspath(given)
     if isinstance(value, WeightedNetwork | Contacts):
         return network_label(as_network(value))
+    if isinstance(value, pd.Series):
+        return f"table {identity.digest(identity.text(value))[:8]}"
     label = plain(value, strict=False)
     return str(label) if isinstance(label, dict | list) else label

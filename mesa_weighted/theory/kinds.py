@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..networks import Propagator
-from ..rules import Rules
+from ..rules import RuleBook
 
 _MORE = 512  # The most sites beyond the degree classes.
 _NOTABLE = 0.15  # The scatter from which grouping can show, as an error of its square.
@@ -42,7 +42,7 @@ class Kinds(NamedTuple):
         ] * (self.scatter > _NOTABLE)
 
 
-def kinds(classes: Propagator, stages: Iterable[Rules]) -> Kinds:
+def kinds(classes: Propagator, stages: Iterable[RuleBook]) -> Kinds:
     factors = [one.values for one in dict.fromkeys(one for rules in stages for one in rules.distinct)]
     count, site, scatter = len(classes.sizes), classes.site.astype(np.int64), 0.0
     if not factors:

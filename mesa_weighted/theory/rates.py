@@ -5,16 +5,17 @@ import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..base.errors import InputError, number, suggestion
 from ..networks import WeightedNetwork
-from ..rules import Factor, Rules, parse_rules
+from ..rules import CountRules, Factor, RuleBook, Rules, parse_rules
 
 Stages = tuple[tuple[float, Rules], ...]  # Each later time, with the rules from then on.
+Book = TypeVar("Book", Rules, CountRules)
 _SHOWN = 6  # Factors that a repr spells out.
 _LARGEST = 1e100  # A product of two factors and a rate must not overflow.
 
@@ -57,14 +58,20 @@ def is_open(rate: Any) -> bool:
 
 
 def rules_on(network: WeightedNetwork, rules: Mapping[str, Any], more_states: Iterable[str] = ()) -> Rules:
+    return with_factors(network, parse_rules(plain_rates(rules), more_states), rules)
+
+
+def plain_rates(rules: Any) -> Any:
     if not isinstance(rules, Mapping):
-        return parse_rules(rules)
-    numbers: dict[str, Any] = {text: x.rate if isinstance(x, Rate) else x for text, x in rules.items()}
-    parsed = parse_rules(numbers, more_states)
+        return rules  # The parser says what is wrong.
+    return {text: x.rate if isinstance(x, Rate) else x for text, x in rules.items()}
+
+
+def with_factors(network: WeightedNetwork, parsed: Book, rules: Mapping[str, Any]) -> Book:
     return changed(network, parsed, {text: x for text, x in rules.items() if isinstance(x, Rate)})
 
 
-def resolved(rules: Rules, rates: Any) -> dict[str, Any]:
+def resolved(rules: RuleBook, rates: Any) -> dict[str, Any]:
     """New rates for some of the rules, each once. A function is applied to the rule's own rate."""
     if not isinstance(rates, Mapping):
         raise InputError(f'New rates must map rules to rates, as in {{"I -> R": 2}}, not {rates!r}.')
@@ -73,9 +80,10 @@ def resolved(rules: Rules, rates: Any) -> dict[str, Any]:
     return {text: x(rules.table[rules.find(text)].rate) if callable(x) else x for text, x in rates.items()}
 
 
-def changed(network: WeightedNetwork, rules: Rules, rates: Mapping[str, Any]) -> Rules:
+def changed(network: WeightedNetwork, rules: Book, rates: Mapping[str, Any]) -> Book:
     """A `Rate` replaces a rule's factors too, and a number keeps them."""
-    table, factors = list(rules.table), list(rules.by_rule)
+    table: list[Any] = list(rules.table)
+    factors = list(rules.by_rule)
     for text, given in rates.items():
         rule = table[position := rules.find(text)]
         if isinstance(given, Rate):
@@ -111,21 +119,27 @@ def staged(network: WeightedNetwork, rules: Rules, changes: Iterable[tuple[float
 def _factor(network: WeightedNetwork, given: Any, what: str) -> Factor | None:
     if given is None:
         return None
-    values = _listed(network, given, what)
+    values = by_vertex(network, given, what, 1, _LARGEST)
+    return None if (values == 1).all() else Factor(values)
+
+
+def by_vertex(network: WeightedNetwork, given: Any, what: str, default: Any, largest: float) -> np.ndarray:
+    """Numbers from a mapping or Series by label, an attribute's name, or a list in the labels' order."""
+    values = listed = _listed(network, given, what, default)
     if values.dtype.kind not in "biuf":
         values = np.array([x if isinstance(x, Real | np.bool_) else np.nan for x in values.tolist()], float)
-    if len(bad := np.flatnonzero(~((values >= 0) & (values < _LARGEST)))):
-        value = _listed(network, given, what)[bad[:1]].tolist()[0]
+    if len(bad := np.flatnonzero(~((values >= 0) & (values < largest)))):
+        value = listed[bad[:1]].tolist()[0]
         problem = "has none" if value is None or value != value else f"has {value!r}"
         source = f" (the attribute {given!r})" if isinstance(given, str) else ""
         raise InputError(
-            f"The {what}{source} must be numbers from 0 to {_LARGEST:g}, but the vertex "
+            f"The {what}{source} must be numbers from 0 to {largest:g}, but the vertex "
             f"{network.labels[bad[0]]!r} {problem}. Correct it, or pass a mapping from label to number."
         )
-    return None if (values == 1).all() else Factor(values.astype(float))
+    return values.astype(float)
 
 
-def _listed(network: WeightedNetwork, given: Any, what: str) -> np.ndarray:
+def _listed(network: WeightedNetwork, given: Any, what: str, default: Any) -> np.ndarray:
     core = network.core
     if isinstance(given, str):
         if given not in core.attributes:
@@ -137,12 +151,12 @@ def _listed(network: WeightedNetwork, given: Any, what: str) -> np.ndarray:
         return core.attributes[given]
     if isinstance(given, Mapping | pd.Series):
         values, vertices = (
-            np.ones(len(core), dtype=object),
+            np.full(len(core), default, dtype=object),
             [core.vertex(label) for label, _ in given.items()],
         )
         if len(set(vertices)) < len(vertices):
             twice = core.labels[int(np.bincount(vertices).argmax())]
-            raise InputError(f"The {what} list the vertex {twice!r} twice. Give each one factor.")
+            raise InputError(f"The {what} list the vertex {twice!r} twice. Give each once.")
         values[vertices] = np.fromiter((value for _, value in given.items()), object, len(vertices))
         return values
     values = given if isinstance(given, np.ndarray) else np.array(given, dtype=object)

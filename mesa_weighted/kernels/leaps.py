@@ -1,0 +1,266 @@
+"""Leaps over the many events among large counts, while those among small counts stay exact.
+
+A count is large from 1/ε². A leap lasts so long that no particle acts with a chance above ε. Each channel
+whose reactants are all large then fires a Poisson number of times, at its rate half-way through the leap, so
+that means are right to the order ε². What it consumes is set aside first, and so no count can go negative.
+What it adds to a small count arrives one by one in `counts.events`, which also runs the other channels.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.jit import hot, inline, jit
+from ..schedulers import alias
+from ..schedulers.alias import Table
+from ..theory.regime import Laws
+from .counts import Room, Tally, assess_all, can_react, events, propensity
+from .sites import Rows, sum_leaves
+
+EVENT_COST = 20
+_SLACK = 1.25  # How far the rates half-way may exceed ε, before a leap is shortened.
+_BATCH = 10  # Where a leap would not repay its cost, exact events go on for this many times that.
+_ONE_BY_ONE = 5  # Travellers for each arc, up to which it is quicker to draw each one's destination.
+
+
+class Routes(NamedTuple):
+    """The scheduler's law, between sites that are vertices or degree classes."""
+
+    rows: Rows
+    site: np.ndarray  # [vertex]
+    sizes: np.ndarray  # [site]
+
+
+class Plan(NamedTuple):
+    """Each is [vertex, state]."""
+
+    middle: np.ndarray  # The counts that are expected half-way.
+    drift: np.ndarray
+    large: np.ndarray
+    later: np.ndarray  # What the leap adds to large counts.
+    leaving: np.ndarray  # The same two over the sites.
+    arriving: np.ndarray
+
+
+def plan(laws: Laws, routes: Routes) -> Plan:
+    kinds, shape = (float, float, np.bool_, np.int64), laws.mobility.shape
+    return Plan._make([*(np.zeros(shape, x) for x in kinds), *np.zeros((2, len(routes.sizes), shape[1]))])
+
+
+@hot
+def _survey(laws: Laws, room: Room, x: np.ndarray, drift: np.ndarray) -> float:
+    """Write the drift by reactions and departures. Return the fastest rate at which a particle acts."""
+    fastest, load = 0.0, room.x
+    for vertex in range(len(x)):
+        population = 0.0
+        for state in range(len(load)):
+            population += x[vertex, state]
+            load[state] = laws.mobility[vertex, state] * x[vertex, state]
+            drift[vertex, state] = -load[state]
+        for rule in range(len(laws.changes)):
+            if (rate := propensity(laws, vertex, rule, x[vertex], population)) > 0:
+                for state in range(len(load)):
+                    drift[vertex, state] += rate * laws.changes[rule, state]
+                    if state in (laws.reactants[rule, 0], laws.reactants[rule, 1]):
+                        load[state] += rate * abs(laws.changes[rule, state])
+        for state in range(len(load)):
+            if load[state] > fastest * x[vertex, state]:
+                fastest = load[state] / x[vertex, state]
+    return fastest
+
+
+@hot
+def _add_arrivals(laws: Laws, routes: Routes, plan: Plan) -> None:
+    plan.leaving.fill(0.0)
+    plan.arriving.fill(0.0)
+    for state in range(plan.drift.shape[1]):
+        for vertex in range(len(routes.site)):
+            plan.leaving[routes.site[vertex], state] += (
+                laws.mobility[vertex, state] * plan.middle[vertex, state]
+            )
+        for site in range(len(routes.sizes)):
+            if leaving := plan.leaving[site, state]:
+                for arc in range(routes.rows.offsets[site], routes.rows.offsets[site + 1]):
+                    plan.arriving[routes.rows.sites[arc], state] += leaving * routes.rows.chances[arc]
+        for vertex in range(len(routes.site)):
+            plan.drift[vertex, state] += (
+                plan.arriving[routes.site[vertex], state] / routes.sizes[routes.site[vertex]]
+            )
+
+
+@hot
+def _length(
+    laws: Laws, tally: Tally, room: Room, routes: Routes, plan: Plan, error: float, longest: float
+) -> float:
+    """How long the next leap may be. It leaves the counts half-way in the plan."""
+    counts, middle = tally.counts.ravel(), plan.middle.ravel()
+    for cell in range(len(counts)):
+        middle[cell] = counts[cell]
+    length = min(longest, error / _survey(laws, room, plan.middle, plan.drift))
+    _add_arrivals(laws, routes, plan)
+    for cell, drift in enumerate(plan.drift.ravel()):
+        if drift > 0:  # A count may at most treble, so that small ones do not take in a flood one by one.
+            length = min(length, 2 * max(counts[cell], error**-2) / drift)
+    while True:
+        length = longest / max(np.ceil(longest / length - 1e-9), 1.0)
+        for cell, drift in enumerate(plan.drift.ravel()):
+            middle[cell] = max(counts[cell] + drift * length / 2, 0.0)
+        if not length * _survey(laws, room, plan.middle, room.shift) > _SLACK * error:
+            return length
+        length /= 2
+
+
+@hot
+def _choose(laws: Laws, tally: Tally, room: Room, plan: Plan, error: float) -> float:
+    """Mark the channels that leap, and put their rates in the room. Return the sum."""
+    rules, total = len(laws.changes), 0.0
+    for vertex in range(len(tally.counts)):
+        x, large, population = plan.middle[vertex], plan.large[vertex], 0.0
+        for state in range(len(x)):
+            population += x[state]
+            large[state] = room.leaped[vertex, rules + state] = tally.counts[vertex, state] * error**2 >= 1
+            room.rates[vertex, rules + state] = large[state] * laws.mobility[vertex, state] * x[state]
+            total += room.rates[vertex, rules + state]
+        for rule in range(rules):
+            a, b = laws.reactants[rule, 0], laws.reactants[rule, 1]
+            room.leaped[vertex, rule] = leaps = (a < 0 or large[a]) and (b < 0 or large[b])
+            room.rates[vertex, rule] = propensity(laws, vertex, rule, x, population) if leaps else 0.0
+            total += room.rates[vertex, rule]
+    return total
+
+
+@inline
+def _book(tally: Tally, room: Room, plan: Plan, vertex: int, state: int, change: int) -> None:
+    if change < 0:
+        tally.counts[vertex, state] += change
+    elif plan.large[vertex, state]:
+        plan.later[vertex, state] += change
+    else:
+        room.waiting[len(room.waiting) // 2 + vertex * len(room.x) + state] += change
+        return
+    room.shift[vertex, state] += abs(change) / 2
+
+
+@jit
+def _draw_reactions(
+    laws: Laws, tally: Tally, room: Room, plan: Plan, rng: np.random.Generator, length: float
+) -> bool:
+    fired = False
+    for vertex in range(len(tally.counts)):
+        for rule in range(len(laws.changes)):
+            if room.rates[vertex, rule] > 0:
+                count = rng.poisson(min(room.rates[vertex, rule] * length, 1e16))
+                for state in range(len(room.x)):
+                    if laws.changes[rule, state] < 0:
+                        count = min(count, tally.counts[vertex, state] // -laws.changes[rule, state])
+                for state in range(len(room.x)):
+                    _book(tally, room, plan, vertex, state, count * laws.changes[rule, state])
+                tally.infections[vertex] += count * tally.infects[rule]
+                fired |= count > 0
+    return fired
+
+
+@jit
+def _draw_travel(
+    tally: Tally,
+    room: Room,
+    routes: Routes,
+    plan: Plan,
+    table: Table,
+    rng: np.random.Generator,
+    stream: np.ndarray,
+    length: float,
+) -> None:
+    (offsets, targets, chances), rules = routes.rows, room.rates.shape[1] - len(room.x)
+    annealed = len(table.row_of) > 0
+    for state in range(len(room.x)):
+        pooled = np.zeros(len(routes.sizes) * annealed, dtype=np.int64)
+        for vertex in range(len(tally.counts)):
+            if (mean := room.rates[vertex, rules + state] * length) == 0:
+                continue
+            left = first = tally.counts[vertex, state]
+            if annealed:
+                left -= min(rng.poisson(mean), left)
+                pooled[routes.site[vertex]] += first - left
+            elif mean < _ONE_BY_ONE * (offsets[vertex + 1] - offsets[vertex]):
+                left -= min(rng.poisson(mean), left)
+                for _ in range(first - left):
+                    _book(tally, room, plan, alias.draw(table, vertex, stream), state, 1)
+            else:
+                for arc in range(offsets[vertex], offsets[vertex + 1]):
+                    count = min(rng.poisson(mean * chances[arc]), left)
+                    _book(tally, room, plan, targets[arc], state, count)
+                    left -= count
+            _book(tally, room, plan, vertex, state, left - first)
+        arriving = np.zeros_like(pooled)
+        for site, left in enumerate(pooled):
+            share = 1.0
+            for arc in range(offsets[site], offsets[site + 1] if left else 0):
+                last = arc == offsets[site + 1] - 1 or chances[arc] >= share
+                count = left if last else rng.binomial(left, chances[arc] / share)
+                arriving[targets[arc]] += count
+                left, share = left - count, share - chances[arc]
+        for site, left in enumerate(arriving):
+            for place in range(table.first_member[site], table.first_member[site + 1] if left else 0):
+                members = table.first_member[site + 1] - place
+                count = rng.binomial(left, 1 / members) if members > 1 else left
+                _book(tally, room, plan, table.members[place], state, count)
+                left -= count
+
+
+@jit
+def advance(
+    laws: Laws,
+    tally: Tally,
+    room: Room,
+    routes: Routes,
+    plan: Plan,
+    table: Table,
+    rng: np.random.Generator,
+    stream: np.ndarray,
+    error: float,
+    t: float,
+    end: float,
+    work: float,
+    halts: bool,
+    most: float,
+) -> tuple[float, float]:
+    """As `counts.events`, for about `work` or up to `most` particles. Return the time and the work."""
+    # What a leap costs, in exact events.
+    price, spent, none = room.rates.size / 2 + len(routes.rows.sites) * len(room.x) / 20 + 5, 0.0, np.empty(0)
+    while t < end and spent < work and tally.totals.sum() < most:
+        leaps, length = False, 0.0
+        if tally.counts.max() * error**2 >= 1:
+            length = _length(laws, tally, room, routes, plan, error, end - t)
+            leaps = _choose(laws, tally, room, plan, error) * length > price
+            spent += EVENT_COST * price
+        room.shift.fill(0.0)
+        if leaps:
+            stop = end if length >= end - t else t + length
+            reacted = _draw_reactions(laws, tally, room, plan, rng, length)
+            _draw_travel(tally, room, routes, plan, table, rng, stream, length)
+            sum_leaves(room.waiting)
+            assess_all(laws, tally, room)
+            t, done = events(
+                laws, tally, room, table, None, 0.0, None, none, stream, t, stop, math.inf, False
+            )
+            tally.totals.fill(0)
+            for vertex in range(len(tally.counts)):
+                for state in range(len(room.x)):
+                    tally.counts[vertex, state] += plan.later[vertex, state]
+                    tally.totals[state] += tally.counts[vertex, state]
+            plan.later.fill(0)
+            if reacted:
+                tally.last_reaction[0] = t
+        else:
+            room.leaped.fill(False)
+            assess_all(laws, tally, room)
+            batch = min(_BATCH * price, (work - spent) / EVENT_COST + price)
+            t, done = events(laws, tally, room, table, None, 0.0, None, none, stream, t, end, batch, halts)
+        spent += EVENT_COST * done
+        if halts and not can_react(laws, tally.totals):
+            break
+    room.shift.fill(0.0)
+    room.leaped.fill(False)
+    return t, spent

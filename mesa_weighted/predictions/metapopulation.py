@@ -1,0 +1,117 @@
+"""Theories of metapopulations."""
+
+import numpy as np
+
+from ..base.text import figure, percent
+from ..core import Theory
+from ..networks import Propagator, degree_classes, propagator
+from ..networks.classes import vertex_propagator
+from ..theory.count_field import site_means
+from ..theory.invasion import Percolation
+from .metapopulation_system import MetapopulationSystem
+
+_FEW = "Travellers are few, and rate equations fail since they let a fraction of one arrive at once."
+_PLENTY = 1_000  # Travellers from which their being whole costs less than a few per cent.
+
+
+class _RateEquations(Theory):
+    subject = MetapopulationSystem
+    follows = "changes", "factors"
+
+    def sites(self, system: MetapopulationSystem) -> Propagator:
+        raise NotImplementedError
+
+    def _at(self, system: MetapopulationSystem, t: float) -> tuple[np.ndarray, np.ndarray]:
+        """The counts [site, state], and whether each site is invaded."""
+        sites = self.sites(system)
+        x = system.path(self.name, sites).at(t)
+        sizes = system.cached((self.name, "sizes"), lambda: site_means(system.sizes[:, None], sites)[:, 0])
+        return x[:, :-1], system.invaded(x[:, -1], sizes)
+
+    def predict(self, system: MetapopulationSystem, t: float) -> dict[str, float]:
+        (counts, invaded), sizes = self._at(system, t), self.sites(system).sizes
+        return system.values(sizes @ counts, float(sizes @ invaded / sizes.sum()))
+
+    def by_degree(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
+        classes, site = degree_classes(system.network), self.sites(system).site
+        counts, invaded = (x[site] for x in self._at(system, t))
+        return system.columns(np.column_stack([*map(classes.mean, counts.T)]), classes.mean(invaded))
+
+    def by_vertex(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
+        return system.columns(*(x[self.sites(system).site] for x in self._at(system, t)))
+
+    def reach(self, system: MetapopulationSystem, t: float) -> float:
+        return system.path(self.name, self.sites(system)).reach(t)
+
+
+class HMF(_RateEquations):
+    name, label = "hmf", "HMF"
+
+    def sites(self, system: MetapopulationSystem) -> Propagator:
+        return system.kinds.sites
+
+    def caveats(self, system: MetapopulationSystem, tolerance: float) -> list[str]:
+        return system.kinds.doubts
+
+    def weakness(self, system: MetapopulationSystem) -> str:
+        if isinstance(found := system.percolation, Percolation) and system.outbreak and found.cases.any():
+            return _few_seedings(system, found) if found.received < _PLENTY else ""
+        leaving = (system.laws[0][1].mobility * system.census.expected).sum(axis=1)
+        arriving = np.median(vertex_propagator(system.network).matrix.T @ leaving)
+        if 0 < (travellers := arriving / max(system.reaction_rates, default=np.inf)) < 1:
+            return f"{_FEW} The median vertex gets {figure(travellers, 2)} in the time of the fastest rule."
+        return ""
+
+
+def _few_seedings(system: MetapopulationSystem, found: Percolation) -> str:
+    classes = propagator(system.network, system.correlations)
+    growth = figure(found.r_star() if system.frozen else found.r_star_hmf(classes), 3)
+    text = (
+        f"{_FEW} If all others had an outbreak, the median vertex would get {figure(found.received, 2)} "
+        f"travellers who start one. The invasion number R* is {growth}, and below 1 an outbreak stays local."
+    )
+    if not Invasion().refusal(system):
+        text += f" It should invade {percent(Invasion().predict(system, 0)['invaded'], '')} of the vertices."
+    return text
+
+
+class QMF(_RateEquations):
+    name, label = "qmf", "quenched mean field"
+    keeps, ignores = "each vertex's own population and edges", "that particles are whole"
+
+    def sites(self, system: MetapopulationSystem) -> Propagator:
+        return vertex_propagator(system.network)
+
+    def obstacle(self, system: MetapopulationSystem) -> str | None:
+        return None if system.frozen else "it needs edges that stay put"
+
+
+class Invasion(Theory):
+    name, label, subject = "invasion", "invasion theory", MetapopulationSystem
+    follows, final = ("factors",), True
+
+    def suits(self, system: MetapopulationSystem) -> bool:
+        return system.contagion is not None
+
+    def obstacle(self, system: MetapopulationSystem) -> str | None:
+        if isinstance(found := system.percolation, str):
+            return found
+        if not system.frozen:
+            return "it needs edges that stay put"
+        return (
+            found.doubt
+            if system.outbreak and not system.infections.any()
+            else "it needs a start from a few seeds"
+        )
+
+    def predict(self, system: MetapopulationSystem, t: float) -> dict[str, float]:
+        counts, invaded = self._end(system)
+        return system.values(counts.sum(axis=0), float(invaded.mean()))
+
+    def by_vertex(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
+        return system.columns(*self._end(system))
+
+    def _end(self, system: MetapopulationSystem) -> tuple[np.ndarray, np.ndarray]:
+        found = system.percolation
+        assert isinstance(found, Percolation)
+        return system.cached(self.name, lambda: (found.final_counts, found.risk[0] * found.large))

@@ -1,0 +1,304 @@
+"""Particles, any number to a vertex, that react there and travel along the edges."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ..base.errors import InputError, number, one_of
+from ..base.seeds import Stream, generator, kernel_streams
+from ..core import Observable, Picture, Process
+from ..kernels.counts import Tally
+from ..predictions import MetapopulationSystem
+from ..schedulers import Schedule
+from ..theory.census import MOST, Census, counts_by_label, from_file
+from ..theory.rates import planned
+from ..theory.regime import Laws, Regime
+from .compiled_counts import CompiledCounts
+
+Engine = Callable[[float, float, float, bool], tuple[float, float]]  # As `CompiledCounts.advance`.
+_COARSEST = 0.2
+
+
+class Counts(Process):
+    vertex_arguments: ClassVar = {"population": from_file}
+    lingers = True
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        seed: int,
+        rules: Mapping[str, Any],
+        states: Iterable[str],
+        initial: Mapping[str, Any],
+        population: Any,
+        mobility: Any,
+        travel: float,
+        mixing: str,
+        leap: float,
+        changes: Any,
+    ) -> None:
+        super().__init__(schedule)
+        frequency = one_of("mixing", mixing, ("frequency", "density")) == "frequency"
+        self._leap = number("leap", leap, 0, _COARSEST)
+        self._given = self.regime = Regime.parse(self.network, rules, states, mobility, travel, frequency)
+        self._changes = [(t, self._given.resolved(rates)) for t, rates in planned(changes)]
+        if self._changes and self._changes[0][0] == 0:
+            self.regime = self.regime.changed(self.network, self._changes.pop(0)[1])
+        census = Census.parse(initial, population, self.network, self.regime.rules)
+        self._system = MetapopulationSystem(
+            **MetapopulationSystem.facts(schedule),
+            regimes=self._regimes(),
+            census=census,
+            sizes=census.sizes,
+            infections=np.zeros(len(self.network)),
+        )
+        counts, self.states = census.draw(generator(seed, Stream.INITIAL)), self.regime.rules.states
+        arrivals, infections = np.where(counts > 0, 0.0, np.nan), np.zeros(len(counts), dtype=np.int64)
+        self.tally = Tally(
+            counts, arrivals, infections, self._system.infects, counts.sum(axis=0), np.zeros(1)
+        )
+        self.observables = _observables(self._system)
+        self.laws = [laws for _, laws in self._system.laws]  # Those of now, and the later ones.
+        self.absorbed_at: float | None = None
+        self.open_ended = False  # Whether agents can act where no rule does.
+        self._compiled: CompiledCounts | None = None
+        self._stale = self._driven = False
+        self.reseed(seed)
+        self.begin()
+
+    def begin(self) -> None:
+        self._first_system = self.system
+        self.tally.arrivals[:] = np.where(self.tally.counts > 0, 0.0, np.nan)
+        super().begin()
+
+    def reseed(self, seed: int) -> None:
+        self._rng, self._compiled = generator(seed, Stream.DYNAMICS), None
+        self._stream = kernel_streams(self._rng)
+
+    @property  # type: ignore[override]
+    def system(self) -> MetapopulationSystem:
+        self.follow_edits()
+        return self._system
+
+    @system.setter
+    def system(self, value: MetapopulationSystem) -> None:
+        self._system = value
+
+    def _regimes(self) -> tuple[tuple[float, Regime], ...]:
+        regime = self.regime
+        return (0.0, regime), *(
+            (t - self.t, regime := regime.changed(self.network, x)) for t, x in self._changes
+        )
+
+    # Changes by hand, and by agents.
+
+    def add(self, vertex: int, state: int, count: int) -> None:
+        self.tally.counts[vertex, state] += count
+        self.tally.totals[state] += count
+        if count > 0 and math.isnan(self.tally.arrivals[vertex, state]):
+            self.tally.arrivals[vertex, state] = self.t
+        if not self._driven:
+            self._stale, self.absorbed_at, self.tally.last_reaction[0] = True, None, self.t
+
+    def set_counts(self, counts: Any) -> None:
+        if not isinstance(counts, Mapping):
+            raise InputError(f'Give counts by state and label, as in {{"I": {{"ATL": 10}}}}, not {counts!r}.')
+        checked = {
+            self.regime.rules.state(name): counts_by_label(self.network, given, f"counts[{name!r}]")
+            for name, given in counts.items()
+        }
+        for state, by_vertex in checked.items():
+            for vertex, count in by_vertex.items():
+                self.add(vertex, state, count - self.tally.counts[vertex, state])
+        self.look_for_end()
+
+    def set_rates(self, rates: Mapping[str, Any]) -> None:
+        regime = self.regime.changed(self.network, self._given.resolved(rates))
+        regime.laws(self.network, self._system.sizes)  # It may refuse them.
+        self.regime = regime
+        self._predict_from_here()
+        self.laws, self._compiled = [laws for _, laws in self._system.laws], None
+        self._review_end()
+
+    def follow_edits(self) -> None:
+        if self._stale:
+            self._predict_from_here()
+
+    def _predict_from_here(self) -> None:
+        census = Census.of(self.tally.counts) if self.t or self._stale else self._system.census
+        self._stale, self.edited, infections = False, True, 1.0 * self.tally.infections
+        self._system = self._system.continued(
+            self.t, regimes=self._regimes(), census=census, infections=infections
+        )
+
+    @contextlib.contextmanager
+    def driven(self) -> Iterator[None]:
+        """What agents change meanwhile is the run itself."""
+        self._driven = True
+        try:
+            yield
+        finally:
+            self._driven = False
+
+    # Running.
+
+    def rescheduled(self) -> None:
+        super().rescheduled()
+        self._compiled = None
+        self._review_end()
+
+    def advance(self, end: float, work: float, engine: Engine | None = None) -> bool:
+        """`engine` takes the place of the compiled one."""
+        if self.tally.totals.sum() >= MOST:
+            raise InputError(
+                f"The population has grown beyond {MOST:g} by t = {self.t:.6g}. Add a rule that limits it, "
+                'such as "A + A -> A", or stop earlier.'
+            )
+        start, before, goes_on = self.t, self.tally.last_reaction[0], self.lingers and self._moves
+        change = self._changes[0][0] if self._changes else math.inf
+        halts = not (goes_on or self.ended or self._changes or self.open_ended)
+        self.t, spent = (engine or self._compiled_engine())(
+            float(start), float(min(end, change)), float(work), halts
+        )
+        self.work += spent
+        self.schedule.partners.seek(self.t)
+        if self.t >= change:
+            self.regime = self.regime.changed(self.network, self._changes.pop(0)[1])
+            self.laws, self._compiled, self.tally.last_reaction[0] = self.laws[1:], None, self.t
+        look = halts or self.tally.last_reaction[0] == before or self.t == end
+        if look and not self.ended and self.look_for_end() and not goes_on:
+            self.t = self.t if self._moves else max(self.tally.last_reaction.item(), start)
+            return True
+        return False
+
+    def _compiled_engine(self) -> Engine:
+        parts = self.laws[0], self.tally, self.schedule.partners, self._leap, self._rng, self._stream
+        self._compiled = self._compiled or CompiledCounts(*parts)
+        return self._compiled.advance
+
+    def look_for_end(self) -> bool:
+        if self.absorbed_at is None and self._is_absorbed():
+            self.absorbed_at = self.tally.last_reaction.item()
+        return self.ended
+
+    def _review_end(self) -> None:
+        if not self._is_absorbed():
+            self.absorbed_at = None
+        elif self.absorbed_at is None:
+            self.absorbed_at = self.t
+
+    @property
+    def _moves(self) -> bool:
+        return any(self.tally.totals @ laws.mobility.any(axis=0) for laws in self.laws)
+
+    def _is_absorbed(self) -> bool:
+        """Whether no rule can fire any more; or, in a model without rules, nobody can move."""
+        if self.open_ended and self.tally.totals.any():
+            return False
+        if not self.regime.rules.table:
+            return not self._moves
+        counts, partners = self.tally.counts.copy(), self.schedule.partners
+        if not partners.is_over:  # A state that travels can get anywhere in its part of the network.
+            parts = self._parts() if partners.frozen and not partners.wires else np.zeros(len(counts), int)
+            for state in np.flatnonzero(np.any([laws.mobility.any(axis=0) for laws in self.laws], axis=0)):
+                counts[:, state] = np.bincount(parts, counts[:, state])[parts]
+        return not any(_can_fire(laws, counts) for laws in self.laws)
+
+    def _parts(self) -> np.ndarray:
+        core = self.network.core
+        return core.cached(
+            "parts", lambda: csgraph.connected_components(core.arcs.matrix(core.rates), False)[1]
+        )
+
+    @property
+    def ended(self) -> bool:
+        return self.absorbed_at is not None
+
+    @property
+    def final(self) -> bool:
+        return self.ended and not self._moves
+
+    # Observing.
+
+    def arguments(self) -> dict[str, Any]:
+        system = self._first_system
+        rules = system.rules
+        del rules["mobility"], rules["travel"]
+        return {"rules": rules} | ({"changes": system.changes} if system.changes else {})
+
+    def picture(self) -> Picture:
+        return Picture(names=self.states, counts=self.tally.counts)
+
+    @property
+    def _invaded(self) -> np.ndarray:
+        return self._system.invaded(self.tally.infections, self._system.sizes)
+
+    def _reached(self) -> dict[str, np.ndarray]:
+        return {f"reached_{name}": 1.0 * (x >= 0) for name, x in zip(self.states, self.tally.arrivals.T)}
+
+    def observe(self) -> dict[str, float]:
+        reached = {name: float(x.mean()) for name, x in self._reached().items()}
+        return self._system.values(self.tally.totals, float(self._invaded.mean())) | reached
+
+    def by_degree(self) -> dict[str, np.ndarray]:
+        mean = self.classes.mean
+        columns = self._system.columns(
+            np.column_stack([*map(mean, self.tally.counts.T)]), mean(self._invaded)
+        )
+        return {"vertices": self.classes.sizes.copy(), **columns} | {
+            k: mean(x) for k, x in self._reached().items()
+        }
+
+    def by_vertex(self) -> dict[str, Any]:
+        arrivals = {f"arrival_{name}": x for name, x in zip(self.states, self.tally.arrivals.T.copy())}
+        return self._system.columns(self.tally.counts, self._invaded) | self._reached() | arrivals
+
+
+def _can_fire(laws: Laws, counts: np.ndarray) -> bool:
+    return any(
+        ((rates > 0) & (a < 0 or counts[:, a] > 0) & (b < 0 or counts[:, b] > (a == b))).any()
+        for (a, b), rates in zip(laws.reactants.tolist(), laws.rates.T)
+    )
+
+
+def _observables(system: MetapopulationSystem) -> tuple[Observable, ...]:
+    states, found, laws = system.states, system.contagion, system.laws[-1][1]
+    several, reservoir = (
+        len(states) > 1,
+        found.background if found else system.census.expected.sum(axis=0).argmax(),
+    )
+    unit = "share of particles" + ", or of vertices" * bool(found)
+    total = Observable("density", "density", floor=1 / system.total, quantity="density", unit=unit)
+    each = [
+        replace(
+            total,
+            name=f"density_{name}",
+            label=f"density of {name}",
+            legend=name,
+            local=True,
+            plotted=several,
+            active=state in laws.reactants and not (found and state == found.background),
+            remainder=total.name if several and state == reservoir else "",
+            repeats="" if several else total.name,
+        )
+        for state, name in enumerate(states)
+    ]
+    share = replace(total, floor=1 / len(system.network), local=True, plotted=False, active=False)
+    invaded = [replace(share, name="invaded", label="share of vertices invaded", abrupt=True)] * bool(found)
+    reached = (
+        replace(
+            share,
+            name=f"reached_{name}",
+            label=f"share of vertices reached by {name}",
+            legend=f"reached by {name}",
+            plotted=state == found.spreader if found else not several,
+            timed=f"arrival_{name}",
+        )
+        for state, name in enumerate(states)
+    )
+    return replace(total, plotted=not several, total=several), *each, *invaded, *reached
