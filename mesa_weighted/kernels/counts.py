@@ -111,7 +111,8 @@ def _react(laws: Laws, tally: Tally, vertex: int, rule: int, t: float) -> bool:
         if tally.counts[vertex, state] + laws.changes[rule, state] < 0:  # A leap has booked them all.
             return False
     for state in range(len(tally.totals)):
-        if change := laws.changes[rule, state]:
+        change = laws.changes[rule, state]
+        if change != 0:
             _add(tally, vertex, state, change, t)
             tally.totals[state] += change
             scarce |= tally.totals[state] < 2

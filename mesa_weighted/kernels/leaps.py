@@ -59,7 +59,8 @@ def _survey(laws: Laws, room: Room, x: np.ndarray, drift: np.ndarray) -> float:
             load[state] = laws.mobility[vertex, state] * x[vertex, state]
             drift[vertex, state] = -load[state]
         for rule in range(len(laws.changes)):
-            if (rate := propensity(laws, vertex, rule, x[vertex], population)) > 0:
+            rate = propensity(laws, vertex, rule, x[vertex], population)
+            if rate > 0:
                 for state in range(len(load)):
                     drift[vertex, state] += rate * laws.changes[rule, state]
                     if state in (laws.reactants[rule, 0], laws.reactants[rule, 1]):
@@ -80,7 +81,8 @@ def _add_arrivals(laws: Laws, routes: Routes, plan: Plan) -> None:
                 laws.mobility[vertex, state] * plan.middle[vertex, state]
             )
         for site in range(len(routes.sizes)):
-            if leaving := plan.leaving[site, state]:
+            leaving = plan.leaving[site, state]
+            if leaving > 0:
                 for arc in range(routes.rows.offsets[site], routes.rows.offsets[site + 1]):
                     plan.arriving[routes.rows.sites[arc], state] += leaving * routes.rows.chances[arc]
         for vertex in range(len(routes.site)):
@@ -177,7 +179,8 @@ def _draw_travel(
     for state in range(len(room.x)):
         pooled = np.zeros(len(routes.sizes) * annealed, dtype=np.int64)
         for vertex in range(len(tally.counts)):
-            if (mean := room.rates[vertex, rules + state] * length) == 0:
+            mean = room.rates[vertex, rules + state] * length
+            if mean == 0:
                 continue
             left = first = tally.counts[vertex, state]
             if annealed:

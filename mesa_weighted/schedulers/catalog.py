@@ -118,6 +118,8 @@ class Replay(Scheduler):
     shuffled: bool = False
 
     def __post_init__(self) -> None:
+        if self.repeat not in (True, False) or self.shuffled not in (True, False):
+            raise InputError("A replay's repeat and shuffled must each be True or False.")
         if self.start != "random":
             object.__setattr__(
                 self, "start", number('The start of a replay, if not "random",', self.start, 0)

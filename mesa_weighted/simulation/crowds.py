@@ -157,7 +157,11 @@ class Crowds(Residents):
             process.t, self._touched, spent = t, {vertex}, spent + _TURN_COST
             if t < end:
                 self._take_turn(vertex)
-                if halts and not can_react(self._laws, process.tally.totals):
+                if (
+                    halts
+                    and min(process.tally.totals.tolist()) < 2
+                    and not can_react(self._laws, process.tally.totals)
+                ):
                     break
         return t, spent
 
@@ -171,9 +175,12 @@ class Crowds(Residents):
 
     def _turns(self, vertex: int) -> list[float]:
         """The rate of turns of each state's particles together, and then of the vertex."""
-        idle, counts = float(self.process.open_ended), enumerate(self._shown[vertex].tolist())
-        rates = [count and count * (sum(self._options(vertex, state)) or idle) for state, count in counts]
-        return [*rates, sum(self._options(vertex, -1))]
+        counts, idle = [*self._shown[vertex].tolist(), 1], float(self.process.open_ended)
+        rates = [*self._laws.mobility[vertex].tolist(), 0.0]
+        crowd = 1 if self._laws.frequency else sum(counts) - 1
+        for rate, (a, b) in zip(self._laws.rates[vertex].tolist(), self._laws.reactants.tolist()):
+            rates[a] += rate * (crowd if b >= 0 else 1)
+        return [count * (rate or idle) for count, rate in zip(counts[:-1], rates)] + rates[-1:]
 
     def _take_turn(self, vertex: int) -> None:
         random, turns = self.model.random, self._turns(vertex)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..base.errors import AccuracyWarning, InputError
 from ..theory.count_field import equations
 from ..theory.invasion import Invasion, Percolation
@@ -133,5 +135,5 @@ class Metapopulation(DiffusiveModel):
         """The HMF equations that follow from the present rules, to be printed."""
         process = self._mw_agents.process
         return equations(
-            process.regime.rules, list(process.laws[0].mobility.T.any(axis=1)), process.regime.frequency
+            process.regime.rules, [*map(np.any, process.laws[0].mobility.T)], process.regime.frequency
         )

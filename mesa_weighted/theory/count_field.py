@@ -8,6 +8,7 @@ The sites are degree classes for HMF, and otherwise single vertices. A last colu
 import bisect
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import integrate
@@ -132,7 +133,7 @@ class CountPath:
         raise Unsolved("The rate equations do not settle. Ask for a finite time.")
 
 
-def equations(rules: CountRules, travels: Sequence[bool], frequency: bool) -> str:
+def equations(rules: CountRules, travels: Sequence[Any], frequency: bool) -> str:
     """HMF's equations, written out."""
     lines = []
     for state, name in enumerate(rules.states):
@@ -144,7 +145,7 @@ def equations(rules: CountRules, travels: Sequence[bool], frequency: bool) -> st
                 terms.append(
                     f"{'+' if rate > 0 else '-'} {' '.join(parts)}" + " / n_k" * (frequency and rule.is_pair)
                 )
-        terms += [f"- m_{name} {name}_k + Σ_q (N_q/N_k) m_{name} {name}_q P(q→k)"] * travels[state]
+        terms += [f"- m_{name} {name}_k + Σ_q (N_q/N_k) m_{name} {name}_q P(q→k)"] * bool(travels[state])
         lines.append(f"d{name}_k/dt = {' '.join(terms) or 0}")
     legend = [
         f"{rules.states[0]}_k: the mean count on the N_k vertices of degree k; n_k: their mean population",
