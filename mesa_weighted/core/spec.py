@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..base.errors import InputError
 from ..schedulers import as_scheduler
@@ -41,9 +42,9 @@ class RunSpec:
         """A new model. It is an error if it drops or overrules one of the `required` arguments."""
         model: Any = self.kind.__new__(self.kind)  # type: ignore[call-overload]
         model._mw_spec = spec = replace(self)  # noqa: SLF001 (It must be there before __init__ runs.)
-        model.__init__(*_snapshot(self.args), **_snapshot(self.kwargs))
-        for name, value in (required or {}).items():
-            received = spec.received.get(name)
+        model.__init__(*_snapshot(self.args), **(passed := _snapshot(self.kwargs)))
+        for name in required or {}:
+            received, value = spec.received.get(name), passed[name]
             if name in ("scheduler", "dt") and not _is_own(self.kind, name):  # These can be assigned later.
                 received, value = getattr(model, name), as_scheduler(value) if name == "scheduler" else value
             if name not in self.imposed and received is not value and received != value:
@@ -144,7 +145,7 @@ def _snapshot(value: Any) -> Any:
         return type(value)(map(_snapshot, value))
     if _is_iterator(value):
         return list(value)
-    return value.copy() if isinstance(value, set | np.ndarray) else value
+    return value.copy() if isinstance(value, set | np.ndarray | pd.Series) else value
 
 
 def _has_iterator(value: Any) -> bool:

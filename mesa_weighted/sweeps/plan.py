@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from ..base.errors import InputError
 from ..checks.files import plain
@@ -75,6 +76,7 @@ def _values(name: str, values: Any) -> list[Any]:
     single = isinstance(values, str | Mapping | nx.Graph) or not isinstance(values, Iterable)
     if name == "theories" and isinstance(values, list | tuple):
         single = all(isinstance(value, str | Theory) for value in values)
+    single |= name == "start" and isinstance(values, pd.Series)  # Weights by label.
     if single or (isinstance(values, np.ndarray) and values.ndim == 0):
         return [values]
     listed = sorted(values, key=identity.text) if isinstance(values, set | frozenset) else list(values)

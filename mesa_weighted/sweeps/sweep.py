@@ -47,7 +47,7 @@ def sweep(
     Args:
         model: A model class, the name of a built-in model, or a .py file.
         parameters: Each parameter's list of values, or its one value. Strings, dicts, graphs, networks and
-            schedulers count as one value, and so does a list of `theories`.
+            schedulers count as one value, and so do a list of `theories` and a Series as `start`.
         replicates: Runs for each combination.
         steps: The most steps in a run.
         series: Return every step, and not only the last.

@@ -32,6 +32,15 @@ def start_shares(network: WeightedNetwork, start: Any) -> np.ndarray:
                 )
         vertices = [core.vertex(_spelled(network, label)) for label, _ in start.items()]
         weights = np.array([weight for _, weight in start.items()], dtype=float)
+    elif (
+        isinstance(start, np.ndarray)
+        and start.shape == (len(core),)
+        and set(start.tolist()) != set(core.labels)
+    ):
+        raise InputError(
+            "start has a value for each vertex, which could be weights or labels. For weights, pass "
+            "dict(zip(network.labels, start)), and for labels start.tolist()."
+        )
     else:
         vertices = some_vertices(network, start, "start")
         weights = np.ones(len(vertices))

@@ -5,6 +5,7 @@ import math
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import (
     annealed_weights,
@@ -238,12 +239,23 @@ def test_other_theories_say_that_they_do_not_apply():
     assert math.isnan(last(walk)["first_passage_cavity"])
 
 
+def test_sweeps_and_replicas_take_weights_and_arrays_as_they_were_given():
+    start = pd.Series({0: 1, 1: 0})
+    options = {"network": nx.DiGraph([(0, 1), (1, 2), (2, 3), (4, 3)]), "start": start}
+    table = mw.sweep(mw.RandomWalk, options | {"absorbing": [np.array([3, 4])]}, workers=1, rng=1)
+    assert table["hitting_time"].tolist() == [3]
+    walk = mw.RandomWalk(**options, absorbing=3, rng=1)
+    start[1] = 100
+    assert mw.ensemble(walk, 2).final["hitting_time"].tolist() == [3, 3]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"start": "ATL"}, "no vertex 'ATL'"),
         ({"absorbing": [1, "JFK"]}, "no vertex 'JFK'"),
         ({"restart": -0.1}, "restart must be between 0 and 1"),
+        ({"start": np.array([1, 2, 2, 1])}, "weights or labels"),
         ({"record": 5}, "cannot even hold"),
         ({"record": "yes"}, "record must be"),
         ({"network": PARTS, "start": 0, "absorbing": []}, "not strongly connected"),
