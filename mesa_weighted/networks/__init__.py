@@ -5,7 +5,7 @@ from .contact_files import read_contacts
 from .contacts import Contacts
 from .network import WeightedNetwork, with_theta
 from .readers import read_network
-from .sources import as_network
+from .sources import as_frozen, as_network
 from .ucm import ucm
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "DegreeClasses",
     "Propagator",
     "WeightedNetwork",
+    "as_frozen",
     "as_network",
     "degree_classes",
     "propagator",

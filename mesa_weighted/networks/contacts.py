@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -134,6 +134,14 @@ class Contacts:
         A contact with a weight counts that many times.
         """
         return replace(self.network, core=replace(self.network.core, timeline=None))
+
+    def with_attributes(self, table: pd.DataFrame | Mapping[str, Any]) -> Contacts:
+        """The same contacts with attributes of the people, as in `WeightedNetwork.with_attributes`."""
+        return Contacts(self.network.with_attributes(table))
+
+    def largest_component(self) -> Contacts:
+        """The contacts within the aggregate's largest connected part. The period stays."""
+        return Contacts(self.network.largest_component())
 
     def shuffled(self, rng: Any = None) -> Contacts:
         """The same contacts with their stamps permuted, which keeps the aggregate and the daily rhythm.

@@ -35,6 +35,17 @@ def as_network(source: Any) -> WeightedNetwork:
     )
 
 
+def as_frozen(source: Any) -> WeightedNetwork:
+    """For a theory of edges that stay put, which would pass for one of the replayed contacts."""
+    if isinstance(source, Contacts):
+        raise InputError(
+            "This function is for edges that stay put, and would ignore the contacts' times. For that, pass "
+            "contacts.aggregate(). To follow the times, run a model on the contacts: a reaction model with "
+            'theories=("qmf", "pair") predicts them too.'
+        )
+    return as_network(source)
+
+
 def connected_part(network: WeightedNetwork) -> WeightedNetwork:
     """The largest component, with a note on what that leaves out."""
     part = network.largest_component()

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.errors import AccuracyWarning, InputError, times, whole
-from ..networks import WeightedNetwork, as_network
+from ..networks import WeightedNetwork, as_frozen
 from ..networks.arcs import Arcs, frozen
 from . import exact
 from .messages import conductances
@@ -31,12 +31,12 @@ def first_passage(network: Any, *, verify: bool | None = None) -> np.ndarray:
     With `verify`, an `AccuracyWarning` is issued if `accuracy` shows a mean error above 5 %. That is the
     default except on UCM networks with 1,000 vertices or more, k_min ≥ 3 and weights (k k')^θ, |θ| ≤ 6.
     """
-    return _verified(as_network(network), verify).copy()
+    return _verified(as_frozen(network), verify).copy()
 
 
 def coverage(network: Any, t: Any, *, verify: bool | None = None) -> Any:
     """The share of the vertices visited by time t, the mean of 1 - exp(-t / T_i), in the shape of `t`."""
-    passages, t = _verified(as_network(network), verify), times(t)
+    passages, t = _verified(as_frozen(network), verify), times(t)
     return np.array([-np.expm1(-time / passages).mean() for time in t.ravel()]).reshape(t.shape)[()]
 
 
@@ -46,7 +46,7 @@ def accuracy(network: Any, sample: int | None = None) -> pd.DataFrame:
     The sample is spread evenly over the ranks of the predicted times. By default it has 12 vertices, or all
     on a network of up to 1,500.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     predicted, size = predict(network), len(network)
     count = (
         (size if size <= exact.ALWAYS_DENSE else 12)

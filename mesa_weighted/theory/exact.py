@@ -19,7 +19,7 @@ from scipy import sparse
 
 from ..base import memory
 from ..base.errors import AccuracyWarning, InputError, number
-from ..networks import WeightedNetwork, as_network
+from ..networks import WeightedNetwork, as_frozen
 from ..networks.classes import vertex_propagator
 from . import chains, factored_walk, ordering
 from .journeys import Journeys, Route, mean_time
@@ -47,7 +47,7 @@ def hitting_time(network: Any, source: Any, targets: Any) -> float:
     It is 0 from a target, and infinite if the walker may never arrive. Several sources, or weights by label,
     give their mean.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     chain = _ending(network, start_shares(network, source), some_vertices(network, targets, "targets"))
     if chain.start[chain.fates.endless].any():
         return math.inf
@@ -61,7 +61,7 @@ def absorption(network: Any, targets: Any) -> pd.DataFrame:
 
     What a row lacks of 1 is the chance never to reach any.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     vertices = list(dict.fromkeys(some_vertices(network, targets, "targets")))
     chain, labels = _ending(network, start_shares(network, None), vertices), network.core.label_index
     chances = np.column_stack([chain.chances(vertex) for vertex in vertices]).clip(0, 1)
@@ -82,7 +82,7 @@ def occupation(network: Any, restart: float = 0.0, start: Any = None) -> np.ndar
     With `restart`, the chance in each unit of time to jump to a draw from `start`, this is PageRank with the
     damping 1 - restart. A walker on a dead end always jumps. `start` is as in `first_passage`.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     home = start_shares(network, start)
     if restart := number("restart", restart, 0, 1):
         chain = Journeys(vertex_propagator(network), Route(home, restart, np.zeros(len(home), bool)), home)
@@ -124,7 +124,7 @@ def first_passage(
     `start` is a label, a list of labels, or weights by label as a mapping or Series; by default all vertices
     alike. A target's time is the weighted mean over the starts other than itself, and NaN if there is none.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     network.core.require_connected()
     if isinstance(targets, str) or not isinstance(targets, Iterable | None):
         raise InputError(f"targets must be a list of labels. For one vertex, write [{targets!r}].")

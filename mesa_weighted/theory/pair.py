@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..networks import as_network
+from ..networks import as_frozen
 from . import pair_threshold
 from .initial import Initial
 from .pair_path import PairPath
@@ -36,7 +36,7 @@ def densities(
 
     With `by_vertex` the rows are indexed by time and label, and hold each vertex's probabilities.
     """
-    table = rules_on(network := as_network(network), rules)
+    table = rules_on(network := as_frozen(network), rules)
     path = PairPath(network, table, Initial.parse(initial, network, table), activity)
     return vertex_table(path.at, network, table, t, by_vertex)
 
@@ -48,6 +48,6 @@ def threshold(
 
     It is infinite where no rate is enough, as for SIR on a tree.
     """
-    table = rules_on(network := as_network(network), rules)
+    table = rules_on(network := as_frozen(network), rules)
     position = None if rule is None else table.find(rule)
     return pair_threshold.threshold(network, table, position, activity)

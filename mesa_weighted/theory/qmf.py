@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import integrate, sparse
 
 from ..base.errors import Unsolved, times
-from ..networks import WeightedNetwork, as_network
+from ..networks import WeightedNetwork, as_frozen
 from ..networks.classes import vertex_propagator
 from ..rules import Rules
 from .initial import Initial
@@ -41,7 +41,7 @@ def densities(
 
     With `by_vertex` the rows are indexed by time and label, and hold each vertex's probabilities.
     """
-    table = rules_on(network := as_network(network), rules)
+    table = rules_on(network := as_frozen(network), rules)
     start, last = Initial.parse(initial, network, table), times(t).max(initial=0)
     path = VertexPath(network, table, start, activity, horizon=last)
     return vertex_table(path.at, network, table, t, by_vertex)

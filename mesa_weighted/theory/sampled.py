@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from ..base import memory
 from ..base.errors import AccuracyWarning, InputError, Unsolved, positive
 from ..base.seeds import Stream, as_seed, generator
-from ..networks import WeightedNetwork, as_network
+from ..networks import WeightedNetwork, as_frozen
 from ..networks.arcs import frozen
 from . import exact, neighbourhoods
 from .free_field import STEPS, FreeField
@@ -63,7 +63,7 @@ def first_passage(network: Any, tolerance: float = 0.02, rng: Any = None) -> pd.
         tolerance: The mean relative error to reach, 0.001 or more. Half of it takes four times the samples.
         rng: Seed.
     """
-    network = as_network(network)
+    network = as_frozen(network)
     found = _estimate(network, tolerance, as_seed(rng), math.inf)
     if found.doubt:
         warnings.warn(f"Accuracy was lost: {found.doubt}.", AccuracyWarning, stacklevel=2)
