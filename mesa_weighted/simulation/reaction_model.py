@@ -54,7 +54,8 @@ class ReactionModel(DiffusiveModel):
         record: bool | int = False,
         **kwargs: Any,
     ) -> None:
-        several = isinstance(states, Iterable) and not isinstance(states, str)
+        states = [name.strip() for name in states.split(",")] if isinstance(states, str) else states
+        several = isinstance(states, Iterable)
         declared: list[Any] = [] if states is None else list(states) if several else [states]
         declared += list(initial) if kwargs.get("agent_class") and isinstance(initial, Mapping) else []
         self._mw_arguments = {

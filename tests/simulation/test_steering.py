@@ -409,6 +409,14 @@ def test_threshold_contagion_follows_its_own_mean_field_when_annealed():
     assert column(line, "density_A")[-1] == 1
 
 
+def test_states_can_be_listed_in_text_and_later_factors_are_reported():
+    later = mw.Rate(1, partner={0: 0})
+    options = {"rules": {INFECTION: 1}, "initial": {"I": [1]}, "network": nx.path_graph(3)}
+    model = mw.ReactionModel(**options, states="V, W", changes={2: {INFECTION: later}})
+    assert model.states == ("I", "S", "V", "W")
+    assert run_of(model).arguments()["factors"] == {f"{INFECTION} from t = 2": later}
+
+
 def test_commands_and_sweeps_take_changes_and_factors(cli, tmp_path):
     beta, changes = "beta=Rate(0.3, partner={0: 0})", "{1: {'I -> R': 0, 'I + S -> I + I': 0}}"
     status, printed = cli("run", "sir", "--set", beta, "--set", f"changes={changes}", "--out", "out")
