@@ -61,6 +61,7 @@ def run(
     """Make the runs in a range of the record's rows. Its row 0 is the run with the number `first`."""
     table, partners, times = setting.table, setting.partners, looks.times
     states, pool, stream = start.states.copy(), start.free.copy(), np.empty(1, dtype=np.uint64)
+    nobody = Reach(setting.reach.site, setting.reach.offsets[:1], setting.reach.targets, setting.reach.rates)
     for row in range(rows[0], rows[1]):
         if stage.since == 0:
             begin(start, first + row, states, pool, stream)
@@ -143,8 +144,12 @@ def run(
             t = end if outcome.elapsed >= left else t + outcome.elapsed
             if outcome.absorbed or not outcome.changes or t == end:
                 absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
-            if clocks is not None:  # The record may have ended.
-                absorbed |= clocks.tree[1] == np.inf and stage.until == np.inf
+            if clocks is not None:
+                closing = own.timetable.period - own.timetable.start
+                if own.timetable.repeats:  # The next turn may be too far off to be counted.
+                    absorbed |= clocks.tree[1] == np.inf and stage.until == np.inf
+                elif t >= closing and not absorbed and is_absorbed(setting.ending, nobody, states, counts):
+                    absorbed, last_change = True, max(last_change, closing)
         for state in range(len(counts)):
             record.counts[state, row, -1] = counts[state]
         record.t[row], record.absorbed[row] = last_change if absorbed else t, absorbed

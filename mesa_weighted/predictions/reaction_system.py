@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -98,7 +98,16 @@ class ReactionSystem(System):
             start, tolerance = self.initial.expected(sites), column_tolerance(len(sites.sizes))
             return trajectory(self.network, sites, self.table, self.activity, start, tolerance)
 
-        return self.cached("course", lambda: Staged(first, self.stages, keep=True))
+        return self.cached("course", lambda: Staged(first, self.mean_stages, keep=True))
+
+    @property
+    def mean_stages(self) -> Stages:
+        """HMF's stages. Where the contacts come to an end, so do the pair rules."""
+        if (end := max(self.rhythm.end - self.since, 0) if self.rhythm else math.inf) == math.inf:
+            return self.stages
+        before = sum(t <= end for t, _ in self.stages)
+        after = (end, self.every_table[before]), *self.stages[before:]
+        return *self.stages[:before], *((t, _alone(rules)) for t, rules in after)
 
     @property
     def branching(self) -> Branching | None:
@@ -149,6 +158,10 @@ class ReactionSystem(System):
 
     def values(self, shares: np.ndarray) -> dict[str, float]:
         return {name: float(share) for name, share in self.columns(shares).items()}
+
+
+def _alone(rules: Rules) -> Rules:
+    return replace(rules, table=tuple(x._replace(rate=0.0) if x.is_pair else x for x in rules.table))
 
 
 def _rates(rules: Rules) -> dict[str, float]:

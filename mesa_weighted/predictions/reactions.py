@@ -41,7 +41,7 @@ class HMF(Theory):
         try:
             path, since = system.course.stage(t)
         except Unsolved:
-            return system.trajectory.reach(system.stages[0][0])
+            return system.trajectory.reach(system.mean_stages[0][0])
         return t if (reached := path.reach(t - since)) == t - since else since + reached
 
     def caveats(self, system: ReactionSystem, tolerance: float) -> list[str]:

@@ -54,6 +54,10 @@ class WalkSystem(System):
             else self.starts
         )
 
+    def hops(self, t: float) -> float:
+        """Those up to time t. There are none after contacts that come to an end."""
+        return min(t, np.ceil(self.rhythm.end)) if self.rhythm else t
+
     def chain(self, quenched: bool) -> Journeys:
         """The `route` between the vertices, or between the degree classes."""
 
@@ -80,7 +84,7 @@ class HMF(Theory):
 
     def predict(self, system: WalkSystem, t: float) -> dict[str, float]:
         if system.route:
-            return journey.overall(system.chain(quenched=False), system.network, t)
+            return journey.overall(system.chain(quenched=False), system.network, system.hops(t))
         walk = system.classes
         mean = (
             walk.first_passage @ walk.start
@@ -101,7 +105,7 @@ class HMF(Theory):
 
     def _coverage(self, system: WalkSystem, t: float) -> np.ndarray:
         """[class]. A vertex is missed at the start with the chance 1 - p_j, in place of 1 - 1/N."""
-        coverage = system.classes.coverage(np.asarray(t, dtype=float))
+        coverage = system.classes.coverage(np.asarray(system.hops(t), dtype=float))
         if system.starts is None:
             return coverage
         missed = 1 - degree_classes(system.network).mean(system.starts)

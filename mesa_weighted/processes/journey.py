@@ -141,9 +141,14 @@ class Journey(Walk):
     def advance(self, end: float, work: float, by_agents: Callable[[int], None] | None = None) -> bool:
         if not self.ended:
             self.trail.hold(int(self.t))
+            partners = self.schedule.partners
+            if closing := self.t < partners.end <= end:  # Most are stuck from then on.
+                end = math.ceil(partners.end)
             super().advance(
                 min(end, self.t + SLICE // self.count + 1) if self.trail.limit else end, work, by_agents
             )
+            if closing and partners.is_over:
+                self._survey()
         return self.ended
 
     def _moving(self) -> int:

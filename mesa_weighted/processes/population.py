@@ -27,8 +27,9 @@ class Population:
         self.states[vertex] = state
         self.edits += 1
 
-    def is_absorbed(self, partners: Partners) -> bool:
-        """Whether no rule can ever fire again."""
+    def is_absorbed(self, partners: Partners, before_end: bool = False) -> bool:
+        """Whether no rule can ever fire again. With `before_end`, even if the edges had not ended."""
         if not len(self.ending.kinds) and self.ending.alone @ self.counts:  # That needs no look at the edges.
             return False
-        return is_absorbed(self.ending, partners.reach, self.states, self.counts)
+        reach = partners.reach_before_end if before_end else partners.reach
+        return is_absorbed(self.ending, reach, self.states, self.counts)

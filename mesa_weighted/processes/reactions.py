@@ -52,6 +52,8 @@ class Reactions(Process):
         self._given = table = _at_r0(schedule, rules, states, activity, r0)
         self._changes = [(t, resolved(table, rates)) for t, rates in planned(changes)]
         self._factors = {text: x for text, x in rules.items() if isinstance(x, Rate)}
+        for t, rates in self._changes:
+            self._factors |= {f"{text} from t = {t:g}": x for text, x in rates.items() if isinstance(x, Rate)}
         if self._changes and self._changes[0][0] == 0:
             table = changed(self.network, table, self._changes.pop(0)[1])
         self._stages = staged(self.network, table, self._changes)
@@ -230,14 +232,20 @@ class Reactions(Process):
             self.last_change = start + outcome.last_change
         look = outcome.absorbed or not outcome.changes or self.t == end
         if look and self.absorbed_at is None and self.look_for_end():
-            self.t = self.last_change
+            self.t = self._settled_at()
             return True
         return False
 
     def look_for_end(self) -> bool:
         if self.absorbed_at is None and self._is_absorbed():
-            self.absorbed_at = self.last_change
+            self.absorbed_at = self._settled_at()
         return self.ended
+
+    def _settled_at(self) -> float:
+        """A run that only the end of the contacts has stopped lasts until then."""
+        partners = self.schedule.partners
+        cut_off = partners.is_over and not self.population.is_absorbed(partners, before_end=True)
+        return max(self.last_change, partners.end) if cut_off else self.last_change
 
     def _is_absorbed(self) -> bool:
         if self.open_ended:  # Their code may do anything, as long as one of them is left.

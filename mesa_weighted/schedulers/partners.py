@@ -38,6 +38,7 @@ class Partners:
     edges_change = False  # Whether `arcs` can differ from one moment to the next.
     timetable: Timetable | None = None  # The contacts, if the edges follow a record. The loops then read it.
     drawn_start = False  # Whether each run begins that record at a time of its own.
+    end = math.inf  # The model time after which nobody meets.
 
     def __init__(self, network: WeightedNetwork) -> None:
         self.network = network
@@ -120,6 +121,10 @@ class Partners:
         return Reach.along(
             *(wires.offsets, wires.targets, wires.rates) if wires else (*core.arcs[:2], core.rates)
         )
+
+    @property
+    def reach_before_end(self) -> Reach:
+        return self.reach
 
 
 class AnnealedPartners(Partners):

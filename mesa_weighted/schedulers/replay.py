@@ -21,6 +21,7 @@ class ReplayedPartners(Partners):
 
     def __init__(self, network: WeightedNetwork, timetable: Timetable, drawn: bool) -> None:
         self.timetable, self.drawn_start, self._t = timetable, drawn, 0.0
+        self.end = math.inf if timetable.repeats else timetable.period - timetable.start
         super().__init__(network)
 
     def seek(self, t: float) -> None:
@@ -31,7 +32,7 @@ class ReplayedPartners(Partners):
 
     @property
     def is_over(self) -> bool:
-        return not self.timetable.repeats and self.timetable.start + self._t >= self.timetable.period
+        return self._t >= self.end
 
     def _weights(self, low: int, high: int) -> np.ndarray:
         offsets, targets, _ = self.network.core.arcs
@@ -57,25 +58,26 @@ class ReplayedPartners(Partners):
 
     @property
     def reach(self) -> Reach:
-        return self._ever._replace(rates=self._never) if self.is_over else self._ever
+        return self._never if self.is_over else self.reach_before_end
 
     @cached_property
-    def _ever(self) -> Reach:
+    def reach_before_end(self) -> Reach:
         return Reach.along(*self.network.core.arcs)
 
     @cached_property
-    def _never(self) -> np.ndarray:
-        return Reach.along(*self._ever[1:3], np.zeros(len(self._ever.rates))).rates
+    def _never(self) -> Reach:
+        offsets, targets, weights = self.network.core.arcs
+        return Reach.along(offsets, targets, np.zeros(len(weights)))
 
     # The changes, numbered through all passes of the record, for an engine that follows them one by one.
 
     @cached_property
     def _order(self) -> np.ndarray:
         """The segments by their time."""
-        table = self.timetable
+        times = self.timetable.times  # Kept with its order, so that no other array can get its id.
         return self.network.core.cached(
-            ("changes", id(table.times)), lambda: np.argsort(table.times, kind="stable")
-        )
+            ("changes", id(times)), lambda: (times, times.argsort(kind="stable"))
+        )[1]
 
     def strengths(self) -> np.ndarray:
         return self.network.core.arcs.reduce(np.add, self._weights(0, len(self.network)))

@@ -183,6 +183,32 @@ def test_nothing_travels_against_the_order_of_time(engine, seed):
     assert engine == "agents" or process(run).work < 1e5
 
 
+@pytest.mark.parametrize("changes", [None, {20: {INFECTION: 1}}])
+def test_a_run_that_the_end_of_the_record_stops_lasts_until_then(engine, changes):
+    """One contact of length 2 passes the infection at an exponential time, or else the run ends with it."""
+    options = {"initial": {"I": [0], "S": "rest"}, "scheduler": "replay:1:once", "engine": engine, "rng": 1}
+    pair = recorded([(0, 1, 0, 3, 1)], False)
+    run = mw.ReactionModel(rules={INFECTION: 0.3}, changes=changes, network=pair, dt=50, **options)
+    final = mw.ensemble(run, 150 if engine == "agents" else 5_000, times=[1, 30]).final
+    assert abs(final["t"].mean() - (1 - np.exp(-0.6)) / 0.3) < Z * final["t"].sem()
+    assert ((final["t"] == 2) == (final["density_I"] == 0.5)).all()
+    assert run.predict(30)["density_I"] == pytest.approx(1 / (1 + np.exp(-0.6)), rel=1e-4)
+    run.set_rates({INFECTION: 1e-12})
+    assert finished(run).t == run.absorbed_at == 2
+
+
+@pytest.mark.parametrize("restart", [0, 0.2])
+def test_walkers_are_stuck_when_the_record_ends(engine, restart):
+    options = {"start": 0, "absorbing": 2, "restart": restart, "engine": engine, "record": True, "rng": 1}
+    walk = mw.RandomWalk(network=tiny(False), scheduler="replay:0.5:once", dt=20, **options)
+    walk.step()
+    assert not walk.running
+    assert walk.t == len(walk.paths()) - 1 == 5
+    assert column(walk, "hitting_time")[-1] == np.inf
+    assert column(walk, "stuck_share")[-1] == (walk.paths().iloc[-1] != 2).mean() > 0
+    assert walk.predict(100) == walk.predict(5) != walk.predict(4)
+
+
 def test_empty_nights_cost_nothing(engine):
     def work(night):
         net = recorded([(0, 1, 0, 1, 1), (1, 2, night, night + 1, 1)], False)
@@ -241,6 +267,29 @@ def test_shuffling_keeps_the_aggregate_and_the_starts():
 def test_refusals(make, message):
     with pytest.raises(mw.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda network: mw.exact.hitting_time(network, 0, 2),
+        lambda network: mw.qmf.densities(network, RULES, {"A": 0.5}, 0),
+        mw.cavity.first_passage,
+    ],
+)
+def test_theories_of_frozen_edges_do_not_pass_for_the_replay(solve):
+    contacts = mw.Contacts(tiny(False))
+    with pytest.raises(mw.InputError, match=r"contacts.aggregate\(\)"):
+        solve(contacts)
+
+
+def test_contacts_have_attributes_and_a_largest_component():
+    contacts = mw.Contacts(recorded([*ROWS, (4, 5, 0, 6, 1)], False))
+    part = contacts.with_attributes({"risk": [1, 1, 0, 1, 1, 1]}).largest_component()
+    assert (part.labels, part.n_contacts, part.period) == ((0, 1, 2, 3), len(ROWS), 6)
+    rules = {INFECTION: mw.Rate(5, partner="risk")}
+    run = finished(mw.ReactionModel(rules=rules, initial={"I": [0], "S": "rest"}, network=part, rng=1))
+    assert run.by_vertex()["state"].tolist() == list("IISI")
 
 
 @pytest.mark.parametrize(
