@@ -417,6 +417,12 @@ def test_states_can_be_listed_in_text_and_later_factors_are_reported():
     assert run_of(model).arguments()["factors"] == {f"{INFECTION} from t = 2": later}
 
 
+def test_the_contact_process_takes_factors():
+    model = mw.ContactProcess(lam=mw.Rate(3, actor=[0, 0, 0]), network=nx.path_graph(3), record=True, rng=1)
+    assert model.lam == 3
+    assert finished(model).history()["rule"].tolist() == ["A -> 0"] * 3
+
+
 def test_commands_and_sweeps_take_changes_and_factors(cli, tmp_path):
     beta, changes = "beta=Rate(0.3, partner={0: 0})", "{1: {'I -> R': 0, 'I + S -> I + I': 0}}"
     status, printed = cli("run", "sir", "--set", beta, "--set", f"changes={changes}", "--out", "out")
