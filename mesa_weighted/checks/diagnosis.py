@@ -72,7 +72,8 @@ def explanation(found: Diagnosis) -> str:
     for worst in found.guilty.head(1).itertuples():
         text += (
             f" The worst bottleneck ({_members(worst.labels)}) holds a walker for "
-            f"{figure(worst.escape_time, 3)} hops, and carries {_whole(worst.error_share)} of the error."
+            f"{figure(worst.escape_time, 3)} hops, and carries {_whole(worst.error_share)} of the error "
+            "from all causes."
         )
     return text
 

@@ -91,7 +91,7 @@ def _add_arrivals(laws: Laws, routes: Routes, plan: Plan) -> None:
             )
 
 
-@hot
+@jit
 def _length(
     laws: Laws, tally: Tally, room: Room, routes: Routes, plan: Plan, error: float, longest: float
 ) -> float:

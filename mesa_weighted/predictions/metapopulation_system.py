@@ -76,7 +76,15 @@ class MetapopulationSystem(System):
 
     def path(self, name: str, sites: Propagator) -> CountPath:
         def build() -> CountPath:
-            stages = [(t, on_sites(laws, sites, self.sizes)) for t, laws in self.laws]
+            end = max(self.rhythm.end - self.since, 0) if self.rhythm else math.inf  # Then nobody travels.
+            held = {
+                t: [x for since, x in self.laws if since <= t][-1]
+                for t in {*self.changes, 0, end} - {math.inf}
+            }
+            stages = [
+                (t, on_sites(laws._replace(mobility=laws.mobility * (t < end)), sites, self.sizes))
+                for t, laws in sorted(held.items())
+            ]
             start = site_means(np.column_stack([self.census.expected, self.infections]), sites)
             return CountPath(sites, stages, self.infects, start, 2 * self.budget)
 

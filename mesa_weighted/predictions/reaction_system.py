@@ -161,7 +161,8 @@ class ReactionSystem(System):
 
 
 def _alone(rules: Rules) -> Rules:
-    return replace(rules, table=tuple(x._replace(rate=0.0) if x.is_pair else x for x in rules.table))
+    table = tuple(x._replace(rate=0.0) if x.is_pair else x for x in rules.table)
+    return Rules(rules.states, table, rules.factors)
 
 
 def _rates(rules: Rules) -> dict[str, float]:

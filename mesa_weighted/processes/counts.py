@@ -159,9 +159,9 @@ class Counts(Process):
                 f"The population has grown beyond {MOST:g} by t = {self.t:.6g}. Add a rule that limits it, "
                 'such as "A + A -> A", or stop earlier.'
             )
-        start, before, goes_on = self.t, self.tally.last_reaction[0], self.lingers and self._moves
+        start, before = self.t, self.tally.last_reaction[0]
         change = self._changes[0][0] if self._changes else math.inf
-        halts = not (goes_on or self.ended or self._changes or self.open_ended)
+        halts = not (self._goes_on or self.ended or self._changes or self.open_ended)
         self.t, spent = (engine or self._compiled_engine())(
             float(start), float(min(end, change)), float(work), halts
         )
@@ -171,8 +171,8 @@ class Counts(Process):
             self.regime = self.regime.changed(self.network, self._changes.pop(0)[1])
             self.laws, self._compiled, self.tally.last_reaction[0] = self.laws[1:], None, self.t
         look = halts or self.tally.last_reaction[0] == before or self.t == end
-        if look and not self.ended and self.look_for_end() and not goes_on:
-            self.t = self.t if self._moves else max(self.tally.last_reaction.item(), start)
+        if look and not self.ended and self.look_for_end() and not self._goes_on:
+            self.t = self.t if self._has_travellers else max(self.tally.last_reaction.item(), start)
             return True
         return False
 
@@ -193,8 +193,16 @@ class Counts(Process):
             self.absorbed_at = self.t
 
     @property
-    def _moves(self) -> bool:
+    def _has_travellers(self) -> bool:
         return any(self.tally.totals @ laws.mobility.any(axis=0) for laws in self.laws)
+
+    @property
+    def _moves(self) -> bool:
+        return self._has_travellers and not self.schedule.partners.is_over
+
+    @property
+    def _goes_on(self) -> bool:
+        return self.lingers and self._moves
 
     def _is_absorbed(self) -> bool:
         """Whether no rule can fire any more; or, in a model without rules, nobody can move."""

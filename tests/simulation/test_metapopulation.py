@@ -165,7 +165,7 @@ def test_travel_on_contacts(engine, mobility):
     for t in np.arange(0, 3, 0.5) % 2:
         weights = np.zeros((3, 3))
         for i, j, start, end, weight in rows:
-            weights[i, j] = weight * (start <= t < end)
+            weights[i, j] += weight * (start <= t < end)
         rates = weights / [[1], [0.5], [0.5]] if mobility == "flows" else 1.5 * rows_normalised(weights)
         chances = chances @ linalg.expm(0.5 * (rates - np.diag(rates.sum(axis=1))))
     net = recorded([(*row[:4], row[4] * scale) for row in rows], directed=True)
