@@ -81,13 +81,23 @@ def _theories(axes: Axes, tables: Tables, x: str, baseline: str) -> None:
             **style.lone_points(line["predicted"]),
         )
     colours = itertools.cycle((style.GREEN, style.ORANGE, style.SKY, style.PURPLE))
-    for scheduler, (found, rows) in tables.items():
+    # Where several schedulers have theories, the colour is the scheduler's and the dashes are the theory's.
+    crowded = sum(bool(found.further) for found, _ in tables.values()) > 2
+    kinds: dict[str, Any] = {}
+    for (scheduler, (found, rows)), (_, own) in zip(tables.items(), _looks(tables)):
         for theory in dict.fromkeys(row.theory for row in found.further if row.theory.name in rows):
             shown = rows[rows[x] > 0]
             label = style.literal(theory.label + f" ({scheduler})" * (scheduler not in theory.label))
             colour, dashes = (style.INK, ":") if theory.exact else (next(colours), "--")
+            if crowded:
+                if theory.name not in kinds:
+                    kinds[theory.name] = style.dashes(len(kinds))
+                    axes.plot(
+                        [], [], ls=kinds[theory.name], color=style.GREY, label=style.literal(theory.label)
+                    )
+                colour, dashes, label = own["color"], kinds[theory.name], ""
             points = style.lone_points(shown[theory.name])
-            axes.plot(shown[x], shown[theory.name], dashes, color=colour, label=label, **look, **points)
+            axes.plot(shown[x], shown[theory.name], ls=dashes, color=colour, label=label, **look, **points)
 
 
 def _in_time(axes: Axes, tables: Tables, observable: Observable, prefix: str) -> None:

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.text import capital, figure, measured
-from ..core import Observable
-from ..schedulers import Simplification
+from ..core import Kind, Observable
+from ..schedulers import Replay, Simplification
+from . import theories
 from .chance import TAKE_OFF, share_of
 from .experiment import Experiment
 from .sampling import Sample, late
@@ -23,6 +24,10 @@ COLUMNS = ["model", "observable", "runs", "lost_to", "from", "to", "before", "be
 COLUMNS += ["change", "standard_error", "t", "threshold", "conclusive", "note"]
 ALL, TAKEN_OFF = "all", "taken off"
 _UNKNOWN = Estimate(math.nan, math.nan, 0)
+_OF_WALKERS = Measure.MOMENT, Measure.MEAN, Measure.RATIO, Measure.OVERLAP
+_LATE, _CUT = "late ", "the budget ended too soon"
+_ALIKE = 8  # Fewer runs may all end alike by chance.
+_SAID = 2  # Quantities in the summary.
 
 
 def course_outcomes(
@@ -42,12 +47,12 @@ def course_outcomes(
     means = runs.values[subject.name][:, late(runs.times)].mean(axis=1)
     doubt = "the runs had not settled" * bool(sample.drift(subject, tolerance) or sample.outlasts(tolerance))
     if not sample.finished:
-        means, doubt = means * math.nan, "the budget ended too soon"
+        means, doubt = means * math.nan, _CUT
     predicted = float(curves[subject][late(sample.planned)].mean())
     unlike = next((x.value for x in Doubt if x in row.doubts and row.verdict not in (AGREES, DEVIATES)), "")
     if found and not sample.settles:
         unlike = "the runs take off with a random delay, and the window ends before they settle"
-    whole = Outcome(subject.name, f"late {subject.label}", Estimate.of(means), predicted, row.theory, t)
+    whole = Outcome(subject.name, _LATE + subject.label, Estimate.of(means), predicted, row.theory, t)
     whole = whole._replace(doubt=doubt, unlike=unlike)
     if not found:
         return [whole]
@@ -55,10 +60,13 @@ def course_outcomes(
     some = whole._replace(estimate=Estimate.of(means[took_off]), runs=TAKEN_OFF, threshold=found.vertices)
     if took_off.sum() < 2:
         some = some._replace(estimate=_UNKNOWN, doubt=doubt or "too few runs took off")
+    counted = share_of(took_off.tolist()) if sample.finished else _UNKNOWN
+    if (own := sample.take_off) and own.standard_error > 0 and sample.looks[-1] == t:
+        counted = Estimate(own.simulated, own.standard_error, own.runs)  # So that the report has one share.
     share = whole._replace(
         name=TAKE_OFF.name,
         label=TAKE_OFF.label,
-        estimate=share_of(took_off.tolist()) if sample.finished else _UNKNOWN,
+        estimate=counted,
         predicted=sample.take_off.predicted if sample.take_off else math.nan,
         theory=sample.take_off.theory if sample.take_off else row.theory,
         threshold=found.vertices,
@@ -66,18 +74,28 @@ def course_outcomes(
     return [some, share, whole]
 
 
+def _of_walkers(row: Row) -> Outcome:
+    label, t = row.subject.label, math.nan
+    if row.measure is Measure.MOMENT:
+        label, t = f"{label} at t = {figure(row.t, 3)}", row.t
+    label = {
+        Measure.MEAN: f"mean {label}",
+        Measure.RATIO: f"mean ratio of a vertex's {label} to {row.theory.label}'s",
+        Measure.OVERLAP: f"overlap of the {label} with {row.theory.label}'s",
+    }.get(row.measure, label)
+    doubt = _CUT * (Doubt.TOO_SHORT in row.doubts) if row.simulated < math.inf else "not every walker arrived"
+    estimate = Estimate(row.simulated, row.standard_error, row.runs)
+    return Outcome(row.observable, label, estimate, row.predicted, row.theory, t, doubt=doubt)
+
+
 def _outcomes(found: Findings) -> dict[tuple[str, str], Outcome]:
-    """With the mean times of walkers, which are rows already."""
-    outcomes = list(found.outcomes)
-    for row in found.rows:
-        if row.measure is Measure.MEAN:
-            estimate = Estimate(row.simulated, row.standard_error, row.runs)
-            outcome = Outcome(
-                row.observable, f"mean {row.subject.label}", estimate, row.predicted, row.theory
-            )
-            outcomes.append(
-                outcome._replace(doubt="not every walker arrived" * (not row.simulated < math.inf))
-            )
+    """With those of walkers, which are rows already. A mean time, which a few vertices can make, is last."""
+    rows = [row for row in (*theories.shown(found.rows), *found.rows) if row.measure in _OF_WALKERS]
+    rows = [row for row in rows if row.subject.kind is not Kind.RUNNING_MEAN]  # Each has a length of its own.
+    outcomes = [*map(_of_walkers, rows), *found.outcomes]
+    for place, one in enumerate(outcomes):
+        if not one.doubt and one.estimate.runs < _ALIKE and not one.estimate.error > 0:
+            outcomes[place] = one._replace(doubt="there were too few runs for a standard error")
     if any(Doubt.SWITCHED in row.doubts for row in found.rows):
         outcomes = [one._replace(doubt="the model changes its scheduler") for one in outcomes]
     return {(one.name, one.runs): one for one in outcomes}
@@ -114,7 +132,8 @@ def losses(steps: Sequence[Simplification], findings: Mapping[str, Findings]) ->
             if place + 1 < len(steps):
                 if following := known[place + 1].get(key):
                     to = str(steps[place + 1].scheduler), f"on {steps[place + 1].label}"
-                    yield Loss(one, step, to, following.estimate, one.doubt or following.doubt)
+                    apart = "they were measured at different times" * bool(abs(one.t - following.t) > 0)
+                    yield Loss(one, step, to, following.estimate, one.doubt or following.doubt or apart)
             elif not math.isnan(one.predicted) and (one.threshold > 0 or not split):
                 step = step._replace(loses=OWN.label) if one.theory == OWN else step
                 to, doubt = (one.theory.name, f"by {one.theory.label}"), one.doubt or one.unlike
@@ -129,8 +148,8 @@ def _value(estimate: Estimate) -> str:
 
 
 def _change(loss: Loss) -> str:
-    change, error = loss.change
-    return "inconclusive" if loss.doubt else "+" * (change > 0) + _value(Estimate(change, error, 0))
+    change, error = round(loss.change[0], 12), loss.change[1]
+    return "inconclusive" if loss.doubt else "+" * bool(change > 0) + _value(Estimate(change, error, 0))
 
 
 def _subject(one: Outcome, split: bool) -> str:
@@ -155,22 +174,33 @@ def table(chains: list[list[Loss]]) -> list[dict[str, str]]:
     ]
 
 
-def remarks(chains: list[list[Loss]]) -> list[str]:
+def remarks(chains: list[list[Loss]], period: float) -> list[str]:
     """What the steps leave out, and how they were measured."""
     every = [loss for chain in chains for loss in chain]
     found = [f"{capital(str(x.step.scheduler))} → {x.to[0]} leaves out {x.step.leaves_out}." for x in every]
+    for replay in (x.step.scheduler for x in every if isinstance(x.step.scheduler, Replay)):
+        if replay.start != "random":
+            found.append(
+                f"Runs on contacts all start at time {figure(float(replay.start))} of the record. "
+                "Another start may lose more or less; replay:random averages over them."
+            )
+        found.append("The shuffle is one fixed permutation. The errors leave out how others would differ.")
     for one in (loss.outcome for loss in every):
-        if one.t > 0:
-            found.append(f"Late values are means over t = {figure(one.t / 2, 3)}–{figure(one.t, 3)}.")
+        if one.label.startswith(_LATE):
+            found.append(
+                f"Late values are means over t = {figure(one.t / 2, 3)}–{figure(one.t, 3)}, of runs that are "
+                "not lined up. Those that end count with their last state. "
+                f"The record's period is {figure(period)}."
+            )
         if one.threshold > 0:
             found.append(f"A run takes off if it spreads to {one.threshold:,} vertices by then.")
     return list(dict.fromkeys(found))
 
 
 def sentences(chains: list[list[Loss]]) -> str:
-    """Where runs split, the mean over all of them is left to the table."""
+    """The first quantities. The others, such as the mean over all runs that split, are left to the table."""
     split, said = any(chain[0].outcome.threshold > 0 for chain in chains), []
-    for chain in (one for one in chains if one[0].outcome.threshold > 0 or not split):
+    for chain in [one for one in chains if one[0].outcome.threshold > 0 or not split][:_SAID]:
         places: dict[str, Estimate] = {}
         for loss in chain:
             places |= {f"on {loss.step.label}": loss.outcome.estimate, loss.to[1]: loss.after}

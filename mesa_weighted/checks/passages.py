@@ -108,7 +108,7 @@ def check_passages(experiment: Experiment, findings: Findings) -> None:
         reason = (
             f"The budget ended with {unreached:,} of {len(run.network):,} vertices not reached "
             "by every walker."
-        )
+        ) + " Nobody moves after the record's end." * bool(system.rhythm and system.rhythm.end < math.inf)
         rows = [row.doubted(Doubt.TOO_SHORT, reason) for row in rows]
     findings.rows += rows
     _by_degree(experiment, findings, walks, tau)

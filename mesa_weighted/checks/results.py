@@ -79,10 +79,12 @@ class Results:
         judged = [{s: [row for row in x.rows if row.theory == OWN or not amended] for s, x in ordered}]
         for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
             judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
-        conclusions = (wording.conclusion(model, one, self.settings["tolerance"]) for one in judged)
+        places = {str(step.scheduler): step.label for step in self.steps.get(model, ())}
+        conclusions = (wording.conclusion(model, one, self.settings["tolerance"], places) for one in judged)
         errors = {theory: error for x in findings.values() for theory, error in x.errors.items()}
         found = self.diagnosed.get(model)
-        cause, best = diagnosis.explanation(found) if found else "", wording.best(self.ranking(model), errors)
+        cause, timeline = diagnosis.explanation(found) if found else "", self.network.core.timeline
+        best = wording.best(self.ranking(model), errors, places.get("quenched", "the quenched network"))
         lost, replayed = self.lost(model), self.replayed_ranking(model)
         if replayed:
             best += " " + wording.best(replayed, {}, self.steps[model][0].label)
@@ -90,7 +92,7 @@ class Results:
             "model": model,
             "answer": " ".join(filter(None, [*conclusions, losses.sentences(lost), cause, best.strip()])),
             "losses": losses.table(lost),
-            "loss_remarks": losses.remarks(lost),
+            "loss_remarks": losses.remarks(lost, timeline.period) if timeline else [],
             "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],
             "remarks": wording.remarks(rows),
             "theories": [

@@ -22,6 +22,7 @@ _PRECISION = 20  # The tolerance over the standard error that is aimed at, and o
 _EXTENSIONS = 3  # How often the time is doubled while the runs drift.
 _EVEN_TIMES, _EARLY_TIMES = 64, 24
 _PHASES = 61  # Looks in a quarter of a common window: a prime, so that they fall all over the period.
+_FINE_PHASES = 251  # The same for a mean of runs that go on, which 61 looks can bias by 1 %.
 _PROBES = 9  # Times at which the prediction is seen to have settled,
 _SETTLED = 1e-3  # to within this share.
 _POPULOUS = 25  # Particles that are enough to count.
@@ -86,9 +87,9 @@ def late(times: np.ndarray) -> np.ndarray:
     return times > times[-1] / 2 if times[-1] > 0 else times == 0
 
 
-def even_phases(horizon: float) -> np.ndarray:
+def even_phases(horizon: float, phases: int = _PHASES) -> np.ndarray:
     """The even times of a common window."""
-    return np.arange(4 * _PHASES + 1) / (4 * _PHASES) * horizon
+    return np.arange(4 * phases + 1) / (4 * phases) * horizon
 
 
 def half_way(curve: np.ndarray) -> int:
@@ -223,7 +224,9 @@ def predicted_horizon(experiment: Experiment, observables: list[Observable]) -> 
 
 def _grid(experiment: Experiment, horizon: float, split: Split | None) -> np.ndarray:
     """Even times, and early ones that are close enough for the fastest rule."""
-    even = even_phases(horizon) if experiment.window else np.linspace(0, horizon, _EVEN_TIMES + 1)
+    even = np.linspace(0, horizon, _EVEN_TIMES + 1)
+    if window := experiment.window:
+        even = even_phases(horizon, _FINE_PHASES if window.whole or not window.settles else _PHASES)
     dense = horizon / 2 if experiment.window else horizon  # There all late looks must weigh alike.
     early = np.geomspace(min(experiment.run.process.system.pace.first, even[1] / 2), even[4], _EARLY_TIMES)
     times = experiment.run.on_grid([*even, *early[:-1], *(split.looks[split.looks < dense] if split else ())])

@@ -67,7 +67,7 @@ def shown(rows: list[Row]) -> list[Row]:
 def ranked(rows: list[Row]) -> list[list[Row]]:
     """Each theory's rows, from the best to the worst by the largest error. A partial theory is not ranked."""
     by_theory = {row.theory: [one for one in rows if one.theory == row.theory] for row in rows}
-    judges = deciding(rows)
+    judges = [row for row in deciding(rows) if row.t != 0]  # Runs that never left the start tell nothing.
     asked = {row.observable for row in judges if row.theory == rows[0].theory}
     errors = {
         theory: max(errors)

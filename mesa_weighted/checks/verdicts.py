@@ -98,9 +98,9 @@ class Doubt(Enum):
     """What can leave a verdict open, from the weightiest down, and how a conclusion puts it."""
 
     MIXED = "some runs fizzle out and others take off"
+    UNTIMELY = "runs that take off at different times meet different contacts, and cannot be lined up"
     DIED_OUT = "some runs died out"
     SWITCHED = "the model does not stay on it"
-    UNTIMELY = "on contacts, runs that take off at different times cannot be lined up"
     TOO_SHORT = "the runs were too short, and a larger budget may settle it"
 
 

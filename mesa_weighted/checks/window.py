@@ -2,7 +2,8 @@
 
 Nights and weekends make the aggregate's time scales no guide, so pilots on the contacts decide. If they all
 end, the window is long enough for that to happen well within its first half. Otherwise each quarter of it is
-a whole number of periods, and it is doubled while the pilots drift.
+a whole number of periods, and it is doubled while the pilots drift. A small budget cuts runs short, and
+never the window.
 """
 
 import math
@@ -28,21 +29,22 @@ def common_window(experiments: list[Experiment], until: float | None) -> Window 
         return Window(until, settles=False)
     horizon, settles = predicted_horizon(timed[0][0], observables)
     cycle, end = 4 * timed[0][1].period, min(rhythm.end for _, rhythm in timed)
-    window = Window(min(horizon, end), settles=False)  # After the end only the aggregate would go on.
     if not settles or horizon >= end:
-        return window
+        return Window(min(horizon, end), settles=False)  # After the end only the aggregate would go on.
+    window = None
     first = max(math.ceil(math.log2(horizon / cycle)), 0)
     for last in np.minimum(cycle * 2.0 ** np.arange(first, first + _DOUBLINGS), end).tolist():
         times = timed[0][0].run.on_grid(even_phases(last))
         batches = [_pilots(one, times) for one, _ in timed]
+        whole = Window(last, settles=last < end, whole=last < end)
         if (batch := Batch.joined(batches)).looks.min() < len(times):
-            break
+            return window or whole  # The aggregate's horizon may be over before the first contacts are.
         if batch.ended.all():
             needed = max(horizon, _MARGIN * float(batch.t.max()))
             return Window(min(needed, end), settles=needed <= end)
         if last == end:
-            return Window(end, settles=False)
-        window = Window(last, settles=True, whole=True)
+            return whole
+        window = whole
         samples = [Sample.of(one, times, window) for one in batches]
         drifts = any(x.drift(one, experiments[0].tolerance) for x in samples for one in observables)
         ending = (batch.t[batch.ended] > last / 2).any()

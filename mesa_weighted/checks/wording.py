@@ -49,8 +49,8 @@ def remarks(rows: dict[str, list[Row]]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
-    """Whether one theory can be trusted for one model, from its rows under each scheduler."""
+def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float, places: dict[str, str]) -> str:
+    """Whether a theory can be trusted for a model, from its rows by scheduler. `places` name those."""
     within, subject = f"{100 * tolerance:g} %", _MODELS.get(model, model)
     sentences: list[str] = []
     for scheduler, own in rows.items():
@@ -66,15 +66,16 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float) -> str:
             claim, short, detail = "can be trusted", "holds", f"every observable is within {within}"
             if tied := [row for row in own if row.rest and not abs(row.relative_error) <= tolerance]:
                 detail += f", with the {tied[0].subject.label} judged by the other states' sum"
+        place = places.get(scheduler, f"the {scheduler} network")
         if sentences:
-            sentences.append(f"On the {scheduler} network it {short}: {detail}.")
+            sentences.append(f"On {place} it {short}: {detail}.")
         else:
             theory = capital(own[0].theory.label)
-            sentences.append(f"{theory} {claim} for {subject} on the {scheduler} network: {detail}.")
+            sentences.append(f"{theory} {claim} for {subject} on {place}: {detail}.")
     return " ".join(sentences)
 
 
-def best(ranking: list[list[Row]], errors: dict[Source, float], where: str = "the quenched network") -> str:
+def best(ranking: list[list[Row]], errors: dict[Source, float], where: str) -> str:
     """Which theory does best there. `errors`, by an exact one, go before the simulation's."""
 
     def named(theory: Source) -> str:
