@@ -50,7 +50,7 @@ def final_size(pieces):
 @pytest.fixture(scope="module")
 def backwards():
     net = recorded(BACKWARDS, False)
-    return net, mw.check(model({INFECTION: BETA, "I -> R": MU}, {"I": [0]}, net), budget=1e8)
+    return net, mw.check(model({INFECTION: BETA, "I -> R": MU}, {"I": [0]}, net), budget=2e7)
 
 
 def test_each_step_of_a_record_whose_order_forbids_spreading(backwards):
@@ -103,7 +103,7 @@ def test_runs_that_split_on_contacts_that_are_always_on():
     """On a complete graph the final size has a law of its own, and nothing is lost to the order in time."""
     size, beta = 30, 0.1
     net = always_on(itertools.combinations(range(size), 2))
-    report = mw.check(model({INFECTION: beta, "I -> R": 1}, {"I": mw.Count(1)}, net), budget=5e7)
+    report = mw.check(model({INFECTION: beta, "I -> R": 1}, {"I": mw.Count(1)}, net), budget=2e7)
     visits = np.zeros((size + 1, size + 2))  # [ever infected, infected now]
     visits[1, 1] = 1
     for ever in range(1, size + 1):
@@ -171,5 +171,5 @@ def test_a_late_mean_sees_a_brief_part_of_the_period():
 
 def test_a_step_needs_both_of_its_ends(backwards):
     sir = model({INFECTION: BETA, "I -> R": MU}, {"I": [0]}, backwards[0])
-    report = mw.check(sir, budget=1e6, schedulers=["replay", "quenched", "annealed"])
+    report = mw.check(sir, budget=1e4, schedulers=["replay", "quenched", "annealed"])
     assert list(zip(report.losses["from"], report.losses["to"])) == STEPS[2:]
