@@ -1,6 +1,7 @@
 """All that a check has found, and the same as text for each model."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -79,20 +80,18 @@ class Results:
         judged = [{s: [row for row in x.rows if row.theory == OWN or not amended] for s, x in ordered}]
         for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
             judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
+        places = {str(step.scheduler): step.label for step in self.steps.get(model, ())}
+        conclude = partial(wording.conclusion, tolerance=self.settings["tolerance"], places=places)
+        conclusions = (conclude(model, one) for one in judged)
         ends = dict.fromkeys(row.theory for x in findings.values() for row in x.further if row.theory.final)
-        endings = ({s: [row for row in x.further if row.theory == one] for s, x in ordered} for one in ends)
-        ending = " ".join(
-            wording.conclusion(f"the end of {model}", x, self.settings["tolerance"]) for x in endings
-        )
-        weakness = next((x.weakness for _, x in ordered if x.weakness), "")
-        conclusions = (wording.conclusion(model, one, self.settings["tolerance"]) for one in judged)
+        endings = [{s: [row for row in x.further if row.theory == one] for s, x in ordered} for one in ends]
+        ending = " ".join(conclude(f"the end of {model}", one) for one in endings)
         errors = {theory: error for x in findings.values() for theory, error in x.errors.items()}
-        found = self.diagnosed.get(model)
-        where = "the course in time on " * bool(ends) + "the quenched network"
-        cause, best = (
-            diagnosis.explanation(found) if found else weakness,
-            wording.best(self.ranking(model), errors, where),
-        )
+        found, timeline = self.diagnosed.get(model), self.network.core.timeline
+        weakness = next((x.weakness for _, x in ordered if x.weakness), "")
+        cause = diagnosis.explanation(found) if found else weakness
+        where = "the course in time on " * bool(ends) + places.get("quenched", "the quenched network")
+        best = wording.best(self.ranking(model), errors, where)
         lost, replayed = self.lost(model), self.replayed_ranking(model)
         if replayed:
             best += " " + wording.best(replayed, {}, self.steps[model][0].label)
@@ -102,7 +101,7 @@ class Results:
                 filter(None, [*conclusions, losses.sentences(lost), cause, best.strip(), ending])
             ),
             "losses": losses.table(lost),
-            "loss_remarks": losses.remarks(lost),
+            "loss_remarks": losses.remarks(lost, timeline.period) if timeline else [],
             "rows": [wording.cells(s, row) | {"runs": f"{row.runs:,}"} for s in rows for row in rows[s]],
             "remarks": wording.remarks(rows),
             "theories": [
