@@ -15,6 +15,7 @@ NAMES = (
     "steering",
     "paths",
     "contacts",
+    "metapopulation",
     "dashboard",
     "sweeps",
     "reading",

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pandas as pd
 from playwright.sync_api import expect
 
-PATIENCE = 45_000
+PATIENCE = 150_000  # A step may have to compile its loop, beside other tests.
 expect.set_options(timeout=PATIENCE)
 
 

@@ -149,7 +149,8 @@ def test_activities_follow_the_strengths_as_edges_move(engine):
     strengths = [model.grid.G.degree(v, weight="weight") for v in range(100)]
     assert not np.allclose(strengths, model.network.strengths)
     if engine == "agents":
-        np.testing.assert_allclose([run_of(model).driver.stepper.activity(v) for v in range(100)], strengths)
+        rates = run_of(model).driver.stepper.rates
+        np.testing.assert_allclose([1e3 * rates.rate(v, 0) for v in range(100)], strengths)
     else:
         actors = process(model).compiled.actors
         np.testing.assert_allclose(actors.activities, strengths)
