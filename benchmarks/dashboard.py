@@ -1,46 +1,48 @@
-"""One frame of the dashboard against Mesa's own network drawing, early and late in a run."""
+"""Frames a second in Chromium, while the page plays."""
 
-import warnings
+import tempfile
+from pathlib import Path
 
-import solara
-from mesa.visualization import make_space_component
-from mesa.visualization.components import AgentPortrayalStyle
+from playwright.sync_api import expect, sync_playwright
 
-import mesa_weighted as mw
-from mesa_weighted import dashboard
+from tests.browser import Tab, chromium, server
 
-from .measure import Result, medians
+from .measure import Result
+
+SECONDS = 8
+# A frame counts when the network has been drawn and the model's time has moved on.
+_COUNT = """seconds => new Promise(done => {
+    const times = new Set(), text = document.querySelector('.mw-error-text');
+    const count = () => times.add(text.textContent.split(' ')[2]);
+    document.addEventListener('mw-drawn', count);
+    setTimeout(() => done((times.size - 1) / seconds), 1000 * seconds);
+})"""
 
 
-def frame(*components):
-    """Render components to widgets, PNG encoding included, as the server does for each frame."""
-    box, context = solara.render(solara.Column(children=list(components)), handle_error=False)
-    context.close()
-    return box
-
-
-def ours(model):
-    parts = dashboard.NetworkView, dashboard.TimePlot, dashboard.DegreePlot, dashboard.ErrorText
-    return frame(*(part(model) for part in parts))
+def frames_a_second(browser, url, model, size):
+    tab = Tab(browser, url)
+    tab.type("N", str(size))
+    expect(tab.page.locator(".mw-note")).to_contain_text(f"{size:,} vertices")
+    if model != "random_walk":
+        tab.choose("Model", model)
+        expect(tab.text).to_contain_text("Density")
+    tab.step()
+    tab.page.wait_for_timeout(20_000)  # For the compiler, the other runs and the bottlenecks.
+    tab.click("▶")
+    rate = tab.page.evaluate(_COUNT, SECONDS)
+    tab.context.close()
+    return rate
 
 
 def run():
-    young, old = (mw.RandomWalk(n=1_000, theta=1, walkers=32, rng=1) for _ in range(2))
-    old.dt, young.dt = 1, 100  # Both reach t = 10,000, so that they show the same picture.
-    for model in (young, old):
-        while model.t < 10_000:
-            model.step()
-    space = make_space_component(lambda agent: AgentPortrayalStyle(color="red"))
-    with warnings.catch_warnings(action="ignore"):
-        (early, late, peer), _ = medians(lambda: ours(young), lambda: ours(old), lambda: frame(space(young)))
-    name = "Mesa's `make_space_component`"
-    yield Result(
-        "Dashboard frame (three pictures), N = 1,000",
-        f"{early:.2f} s",
-        f"{name}: {peer:.2f} s",
-        peer / early,
-        5,
-    )
-    yield Result(
-        "Dashboard frame after 10,000 steps", f"{late:.2f} s", "after 100 steps", late / early, 1.1, True
-    )
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        server(Path(folder), "mesa_weighted", "serve") as url,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=chromium())
+        for size, wanted in ((1_000, 10), (10_000, 2)):
+            for model in ("random_walk", "sis"):
+                rate = frames_a_second(browser, url, model, size)
+                work = f"Dashboard, `{model}`, N = {size:,}"
+                yield Result(work, f"{rate:.1f} frames/s", f"{wanted} frames/s", rate / wanted, 1)

@@ -51,7 +51,7 @@ class Tab:
         self.page.set_default_timeout(PATIENCE)
         self.page.goto(url)
         self.text, self.problem = self.page.locator(".mw-error-text"), self.page.locator(".mw-problem")
-        self._count = pictures
+        self.tip, self._count = self.page.locator(".mw-tip"), pictures
         self.pictures()
 
     def _route(self, route):
@@ -62,19 +62,23 @@ class Tab:
             route.abort()
 
     def pictures(self, unlike=()):
-        """Wait until every picture has loaded and differs from these. Return their pixels."""
+        """Wait until every picture has loaded and differs from these. Return their hashes."""
         script = """([count, unlike]) => {
-            const images = [...document.querySelectorAll('img.widget-image')];
-            if (images.length != count || !images.every(i => i.complete && i.naturalWidth > 100)) return null;
-            const hashes = images.map(image => {
-                const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext('2d');
-                canvas.drawImage(image, 0, 0);
-                const pixels = canvas.getImageData(0, 0, image.naturalWidth, image.naturalHeight).data;
-                return pixels.reduce((hash, x) => (hash * 31 + x) | 0, 0);
-            });
-            return hashes.some(hash => unlike.includes(hash)) ? null : hashes;
+            const canvases = [...document.querySelectorAll('.mw-stage canvas:last-of-type')];
+            const plots = [...document.querySelectorAll('.mw-plot > svg')];
+            const drawn = canvases.filter(x => x.width != 300).map(x => x.toDataURL());
+            const hashes = [...drawn, ...plots.map(x => x.innerHTML)].map(
+                text => [...text].reduce((hash, x) => (hash * 31 + x.charCodeAt()) | 0, 0));
+            return hashes.length != count || hashes.some(hash => unlike.includes(hash)) ? null : hashes;
         }"""
         return self.page.wait_for_function(script, arg=[self._count, list(unlike)], polling=100).json_value()
+
+    def find(self, name):
+        """Search for a vertex, which brings it to the middle of the view. Return that point."""
+        self.page.get_by_placeholder("Find a vertex").fill(name)
+        expect(self.tip).to_contain_text(name)
+        box = self.page.locator(".mw-stage").bounding_box()
+        return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
     def click(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()

@@ -21,7 +21,7 @@ from ..base.text import capital
 from ..core import Batch, Plan, Run, run_of
 from ..core.repeats import EDITED, Repeats
 from ..simulation import DiffusiveModel
-from . import files, plots, style
+from . import charts, files, plots, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +83,8 @@ class Ensemble:
 
     def _draw(self, window: bool = False) -> Figure:
         figure, ((left, right),) = style.panels(1, 2, window=window)
-        shown = plots.bands(left, self._run, self.curves)
+        shown = charts.curves(self._run)
+        plots.draw(left, charts.courses(self._run, self.curves, "Mean {} and the middle 90 %", self.curves))
         # The outcome is what differs most between the runs. Of two that are tied, it is not the remainder.
         possible = [
             one for one in self._run.observables.values() if one.name in self.final and not one.remainder

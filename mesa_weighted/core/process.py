@@ -1,9 +1,9 @@
 """What a process must and may supply."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -153,6 +153,14 @@ class Process(ABC):
     def assume(self, placed: np.ndarray) -> None:
         """Have theories start from these vertices. A process that has `placed` must supply it."""
         raise NotImplementedError
+
+    def start_at(self, label: Hashable) -> dict[str, Any]:
+        """The arguments of the process with which a run like this one would begin at one vertex."""
+        raise InputError("This model cannot be started at one vertex.")
+
+    def adopt(self, other: Self) -> bool:
+        """Go on with the rates of a fresh run, if it differs in nothing else. Return whether that was so."""
+        return False
 
     def records(self) -> dict[str, Any]:
         """By name, the tables and graphs that `record=True` has made, for a command to write."""

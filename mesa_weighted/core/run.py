@@ -192,6 +192,7 @@ class Run:
         quiet: dict[str, Any] = {"theories": ()} if self.is_plain and not self.stepwise else {}
         quiet |= {"record": False} if quiet and not self.reporters else {}
         same = {"network": self.network, "scheduler": self.scheduler, **quiet}
+        same["process"] = self.spec.imposed.get("process", {})
         model = self.spec.imposing(**same | overrides).make()
         if "predict" in vars(self.model):
             model.predict = self.model.predict

@@ -22,7 +22,8 @@ class RunSpec:
     kind: type
     args: tuple[Any, ...] = ()
     kwargs: Mapping[str, Any] = field(default_factory=dict)
-    # Values that hold whatever the __init__ passes on: network, scheduler, rng, theories, walkers, record.
+    # Values that hold whatever the __init__ passes on: network, scheduler, rng, theories, walkers, record;
+    # and under "process", any arguments of the process.
     imposed: Mapping[str, Any] = field(default_factory=dict)
     # Filled in during construction: each argument as the first __init__ that names it got it.
     received: dict[str, Any] = field(default_factory=dict, init=False)

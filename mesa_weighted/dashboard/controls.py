@@ -64,6 +64,11 @@ def Controls(session: Session, act: Act, version: int) -> None:
                 "time per step", session.model.dt if settings.dt is None else settings.dt, setter("dt")
             ).key("dt")
             Field("seed", settings.seed, setter("seed", str)).key("seed")
+        if settings.origin:
+            forget = setter("origin", lambda _: ())
+            solara.Button(
+                f"Starts at {settings.origin[0]}: undo", small=True, text=True, on_click=lambda: forget(None)
+            )
         Upload(session, act, version).key("upload")  # It keeps its options when those above come and go.
 
 

@@ -9,8 +9,9 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
+from .checking import Check
 from .components import DataDownload, DegreePlot, ErrorText, NetworkView, TimePlot
-from .controls import Controls
+from .controls import Act, Controls
 from .session import Session
 
 
@@ -48,27 +49,29 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
         change()
         version.value += 1
 
-    Board(session, (version.value, stage.value))
+    Board(session, act, (version.value, stage.value))
     solara.Title("mesa-weighted")
     solara.Style(Path(__file__).with_name("page.css").read_text())
-    SolaraViz(stage, components=[], model_params={"session": session}, name="mesa-weighted", play_interval=51)
+    SolaraViz(stage, components=[], model_params={"session": session}, name="mesa-weighted", play_interval=21)
     with solara.Sidebar():
         Controls(session, act, version.value)
 
 
 @solara.component
-def Board(session: Session, changed: Any) -> None:
+def Board(session: Session, act: Act, changed: Any) -> None:
     update_counter.get()
     model = session.model
+    start_at = solara.use_memo(lambda: lambda label: act(lambda: session.change(origin=(label,))), [])
     with solara.Column(classes=["mw-board"], gap="2px"):
         if session.error:
             solara.Error(session.error, dense=True, classes=["mw-problem"])
         ErrorText(model)
         with solara.Div(classes=["mw-pictures"]):
-            NetworkView(model)
+            NetworkView(model, start_at)
             with solara.Column(gap="0"):
                 TimePlot(model)
                 DegreePlot(model)
+                Check(session, session.settings)
         DataDownload(model)
         if session.settings.network is not None:
             solara.Text(

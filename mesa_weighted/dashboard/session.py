@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,7 @@ from ..networks.sources import connected_part, read_typed
 from ..schedulers import as_scheduler
 from ..simulation import DiffusiveModel
 from . import frames
+from .background import best_theories
 
 UPLOAD_LIMIT = 50_000_000
 _LARGEST = 200_000  # Vertices of a generated network.
@@ -43,6 +45,7 @@ class Settings:
     own: dict[str, Any] = field(default_factory=dict)  # The model's own parameters, where they were changed.
     network: WeightedNetwork | None = None
     network_name: str = ""
+    origin: tuple[Any, ...] = ()  # The label of the vertex at which to start, if one was chosen.
 
     @property
     def has_contacts(self) -> bool:
@@ -55,7 +58,7 @@ class Settings:
 
     def on(self, network: WeightedNetwork | None) -> "Settings":
         """With another network. To or from contacts, the scheduler and the time per step start afresh."""
-        new = replace(self, network=network)
+        new = replace(self, network=network, origin=())
         if new.has_contacts or self.has_contacts:
             return replace(new, scheduler=new.schedulers[0], dt=None)
         return new
@@ -96,19 +99,22 @@ class Session:
         values = {
             name: resolved.get(name, parameter.default)
             for name, parameter in parameters(kind).items()
-            if name not in shared
+            if name not in (*shared, "record")
         }
         return {name: x for name, x in values.items() if isinstance(x, int | float)} | self.settings.own
 
     def change(self, **changes: Any) -> None:
-        """Take over new settings. All but the time per step and the rewiring rate start a new run."""
+        """Take over new settings. All but rates and the time per step start a new run."""
         if changes.get("model", self.settings.model) != self.settings.model:
             changes |= {"own": {}, "dt": None}
+        if self.settings.network is None and changes.keys() & {"n", "gamma", "k_min"}:
+            changes |= {"origin": ()}
         if "network" in changes:
             self.settings = self.settings.on(changes["network"])
         self.settings = replace(self.settings, **changes)
-        in_place = changes and changes.keys() <= {"dt", "rate"} and not self._outdated
-        self._outdated = not self._attempt(self._adjust if in_place else self._restart)
+        live = changes and not self._outdated
+        action = self._adjust if live and changes.keys() <= {"dt", "rate"} else self._restart
+        self._outdated = not self._attempt(self._retune if live and changes.keys() == {"own"} else action)
 
     def step(self) -> None:
         def advance() -> None:
@@ -165,12 +171,27 @@ class Session:
     def _restart(self) -> None:
         self.model = self._build(self.settings)
 
+    def _retune(self) -> None:
+        """A run that is under way takes over new rates. Code of the user's might read the old parameters."""
+        fresh, run = self._build(self.settings), run_of(self.model)
+        with frames.lock(self.model):
+            under_way = self.model.t and self.model.running and run.is_plain and not run.reporters
+            if not (under_way and run.process.adopt(run_of(fresh).process)):
+                self.model = fresh
+
     def _adjust(self) -> None:
         with frames.lock(self.model):
             self.model.scheduler = _scheduler(self.settings)
             self.model.dt = self.model.dt if self.settings.dt is None else self.settings.dt
 
     def _build(self, settings: Settings) -> DiffusiveModel:
+        model = self.build(settings, best=True)
+        run = run_of(model)
+        self.notes = (*model.network.notes, *run.forecast.baseline.caveats(run.process.system, math.inf))
+        return model
+
+    def build(self, settings: Settings, best: bool = False) -> DiffusiveModel:
+        """A fresh model. With `best`, it has the best theories besides its own."""
         kind, seed = self.classes[settings.model], as_seed(settings.seed)
         own = {
             name: x for name, x in _SHOWCASE.get(settings.model, {}).items() if name != "theta"
@@ -183,7 +204,13 @@ class Session:
         def make(network: WeightedNetwork) -> DiffusiveModel:
             network = network if theta is None else with_theta(network, theta)
             imposed = {"network": network, "scheduler": _scheduler(settings), "rng": seed}
-            return RunSpec(kind, (), own, imposed).make()
+            model = RunSpec(kind, (), own, imposed).make()
+            if settings.origin and settings.origin[0] in network.core.vertices:
+                imposed["process"] = run_of(model).process.start_at(*settings.origin)
+                model = RunSpec(kind, (), own, imposed).make()
+            if best and len(theories := best_theories(run_of(model))) > len(run_of(model).forecast.chosen):
+                model = RunSpec(kind, (), own, imposed | {"theories": theories}).make()
+            return model
 
         try:
             model = make(network)
@@ -196,7 +223,6 @@ class Session:
                 model.dt = watching_step(timeline)
         elif (run := run_of(model)).is_plain and model.dt == 1:
             model.dt = run.process.system.pace.step
-        self.notes = model.network.notes
         return model
 
 

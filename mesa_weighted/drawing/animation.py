@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..base.progress import Progress
-from ..checks import plots, style
+from ..checks import charts, plots, style
 from ..core import Run
 from ..schedulers import Partners
 from .network_view import SIZE, Drawing, Edges, Scene, scene
@@ -74,7 +74,7 @@ class _Painter:
         left, right = figure.subfigures(1, 2)
         self._drawing = Drawing(left, run, scenes)
         axes = right.add_axes((0.13, 0.2, 0.82, 0.6))
-        plots.in_time(axes, run)
+        plots.draw(axes, charts.in_time(run))
         self._marker = axes.axvline(0, color=style.INK, linewidth=1.2, clip_on=False)
         right.text(0.13, 0.965, style.literal(run.spec.kind.__name__), fontsize=11, fontweight="bold")
         self._clock = right.text(0.13, 0.915, "", fontsize=14)

@@ -3,15 +3,17 @@
 import functools
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.jit import hot
+from ..base.random import below
 from ..networks import WeightedNetwork
 from ..theory import traps
 
 MOST_VERTICES = 1_000
 MOST_EDGES = 5_000
+_PULLS, _PUSHES = 300, 5  # For each arc; and for each pull.
 _TRAPS = 5
 _NOTABLE = 1.25  # The escape time from which a trap is marked,
 _BUSY = 0.01  # if it also has this share of the walk's time.
@@ -25,12 +27,13 @@ class Layout:
     is_map: bool  # Whether the positions are the user's, and must keep their proportions.
 
 
-def layout(network: WeightedNetwork) -> Layout:
-    return network.core.cached("layout", lambda: _layout(network))
+def layout(network: WeightedNetwork, most: int | None = None) -> Layout:
+    most = min(most or MOST_VERTICES, len(network))
+    return network.core.cached(("layout", most), lambda: _layout(network, most))
 
 
-def _layout(network: WeightedNetwork) -> Layout:
-    shown = np.sort(np.argsort(-network.strengths, kind="stable")[:MOST_VERTICES])
+def _layout(network: WeightedNetwork, most: int) -> Layout:
+    shown = np.sort(np.argsort(-network.strengths, kind="stable")[:most])
     place = np.full(len(network), -1)
     place[shown] = np.arange(len(shown))
     if network.core.coordinates is not None:
@@ -38,20 +41,48 @@ def _layout(network: WeightedNetwork) -> Layout:
         return Layout(shown, place, network.core.coordinates[shown] * (1, flip), is_map=True)
     ends = np.column_stack([place[network.core.arcs.sources()], place[network.core.arcs.targets]])
     ends = ends[(ends >= 0).all(axis=1)]
-    return Layout(shown, place, _spring(len(shown), ends[:: 1 + len(ends) // 50_000].tobytes()), is_map=False)
+    return Layout(
+        shown, place, _spring(len(shown), ends[:: 1 + len(ends) // 200_000].tobytes()), is_map=False
+    )
 
 
 @functools.lru_cache(maxsize=8)
 def _spring(size: int, ends: bytes) -> np.ndarray:
     """Positions from the edges alone, so that a change of weights moves nothing."""
-    graph = nx.empty_graph(size)
-    graph.add_edges_from(np.frombuffer(ends, dtype=int).reshape(-1, 2).tolist())
-    points = np.array(list(nx.spring_layout(graph, weight=None, seed=0).values()))
+    pairs, points = (
+        np.frombuffer(ends, dtype=int).reshape(-1, 2),
+        np.random.default_rng(0).normal(size=(size, 2)),
+    )
+    _relax(
+        points,
+        pairs,
+        min(max(_PULLS * len(pairs), 200_000), 5_000_000) * bool(len(pairs)),
+        np.zeros(1, np.uint64),
+    )
     points -= np.median(points, axis=0)
     # Spread the vertices evenly over a disc, or a few outliers would squeeze the rest into a dot.
     radius = np.hypot(*points.T)
     even = np.sqrt((np.argsort(np.argsort(radius)) + 0.5) / size)
     return points * (even / np.maximum(radius, 1e-12))[:, None]
+
+
+@hot
+def _relax(points: np.ndarray, ends: np.ndarray, rounds: int, stream: np.ndarray) -> None:
+    """A random edge pulls its ends together, and random vertices push one away, ever more gently."""
+    for done in range(rounds):
+        one, other = ends[below(stream, len(ends))]
+        for turn in range(1 + _PUSHES):
+            other = below(stream, len(points)) if turn else other
+            x, y = points[one, 0] - points[other, 0], points[one, 1] - points[other, 1]
+            square = x * x + y * y
+            force = (
+                (1 - done / rounds)
+                * (1 / (0.1 + square) if turn else -0.5)
+                / (1 + square)
+                * (1 + (not turn) * np.sqrt(square))
+            )
+            points[one, 0] += force * x
+            points[one, 1] += force * y
 
 
 def notable_traps(network: WeightedNetwork) -> list[list[int]]:

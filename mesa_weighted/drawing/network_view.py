@@ -36,9 +36,9 @@ class Scene(NamedTuple):
     picture: Picture  # Over the shown vertices, with one walker for each that has any.
 
 
-def scene(run: Run, edges: Edges | None = None) -> Scene:
+def scene(run: Run, edges: Edges | None = None, view: Layout | None = None, most: int = MOST_EDGES) -> Scene:
     """The present scene. Pass the `edges` of an earlier one if they are still the same."""
-    view, picture = layout(run.network), run.process.picture()
+    view, picture = view or layout(run.network), run.process.picture()
     shown = Picture(
         None if picture.states is None else picture.states[view.shown],
         picture.names,
@@ -46,13 +46,7 @@ def scene(run: Run, edges: Edges | None = None) -> Scene:
         None if picture.walkers is None else np.setdiff1d(view.place[picture.walkers], [-1]),
         None if picture.counts is None else picture.counts[view.shown],
     )
-    return Scene(run.process.t, edges or _edges(run.process.schedule, view), shown)
-
-
-def draw(run: Run) -> Figure:
-    figure = Figure(figsize=SIZE)
-    Drawing(figure, run, [scene(run)])
-    return figure
+    return Scene(run.process.t, edges or _edges(run.process.schedule, view, most), shown)
 
 
 class Drawing:
@@ -74,7 +68,7 @@ class Drawing:
             self._states = axes.scatter(*view.points.T, s=sizes, edgecolors="white", linewidths=0.3, zorder=2)
             names = last.picture.names
             key += [_dot(name, colour) for name, colour in zip(["empty", *names[:12]], palette(last.picture))]
-            empties = len(names) == 1 or not all(np.all(_occupied(x.picture)) for x in scenes)
+            empties = len(names) == 1 or not all(np.all(occupied(x.picture)) for x in scenes)
             key = key if empties else key[1:]
         if last.picture.visits is not None and last.picture.walkers is not None:
             self._sizes, scale = sizes, LogNorm(1, max(last.picture.visits.max(), 10))
@@ -125,11 +119,11 @@ def colours(picture: Picture) -> np.ndarray:
     """[vertex, 4]. Counts mix their states' colours by square roots, so that a small share shows."""
     if picture.counts is None:
         return palette(picture)[picture.states]
-    weights = np.column_stack([_occupied(picture) == 0, np.sqrt(picture.counts)])
+    weights = np.column_stack([occupied(picture) == 0, np.sqrt(picture.counts)])
     return (weights / weights.sum(axis=1, keepdims=True) @ palette(picture)).clip(0, 1)
 
 
-def _occupied(picture: Picture) -> Any:
+def occupied(picture: Picture) -> Any:
     return picture.states if picture.counts is None else picture.counts.any(axis=1)
 
 
@@ -137,11 +131,20 @@ def _is_replayed(run: Run) -> bool:
     return run.process.schedule.partners.timetable is not None
 
 
-def _caption(figure: Figure | SubFigure, run: Run, key: list[Line2D], dropped: bool) -> None:
-    network, view = run.network, layout(run.network)
+def meaning_of_lines(run: Run) -> str:
     annealed = run.process.schedule.partners.annealed
-    lines = "drawn now" if annealed else "in contact now" if _is_replayed(run) else "width: weight"
-    key.append(Line2D([], [], color=style.GREY, linewidth=2, label=lines))
+    return "drawn now" if annealed else "in contact now" if _is_replayed(run) else "width: weight"
+
+
+def extent(run: Run, view: Layout, edges: int | None) -> str:
+    """What is drawn, in words. `edges` is their number, if some were left out."""
+    size, shown = len(run.network), len(view.shown)
+    part = f"The {shown:,} strongest of {size:,} vertices" if shown < size else f"{size:,} vertices"
+    return part + (f", and the {edges:,} heaviest edges among them" if edges else "")
+
+
+def _caption(figure: Figure | SubFigure, run: Run, key: list[Line2D], dropped: bool) -> None:
+    key.append(Line2D([], [], color=style.GREY, linewidth=2, label=meaning_of_lines(run)))
     key.append(_dot("size: degree", "white", markeredgecolor=style.INK))
     figure.legend(
         handles=key,
@@ -154,17 +157,13 @@ def _caption(figure: Figure | SubFigure, run: Run, key: list[Line2D], dropped: b
         handlelength=1.3,
         columnspacing=1.0,
     )
-    part = (
-        f"The {len(view.shown):,} strongest of {len(network):,} vertices"
-        if len(view.shown) < len(network)
-        else f"{len(network):,} vertices"
-    )
-    part += f", and the {MOST_EDGES:,} heaviest edges among them" * dropped
     figure.text(0.02, 0.965, style.literal(f"Network, {run.scheduler}"), fontsize=11, fontweight="bold")
-    figure.text(0.02, 0.935, part, fontsize=9, color="#555555")
+    figure.text(
+        0.02, 0.935, extent(run, layout(run.network), MOST_EDGES * dropped), fontsize=9, color="#555555"
+    )
 
 
-def _edges(schedule: Schedule, view: Layout) -> Edges:
+def _edges(schedule: Schedule, view: Layout, most: int) -> Edges:
     network, offsets = schedule.network, schedule.network.core.arcs.offsets
     if len(view.shown) == len(network):
         targets, weights = schedule.arcs()
@@ -174,7 +173,7 @@ def _edges(schedule: Schedule, view: Layout) -> Edges:
     one, other = np.repeat(np.arange(len(view.shown)), network.degrees[view.shown]), view.place[targets]
     keep = np.flatnonzero(other >= 0 if schedule.partners.annealed or network.core.two_way else other > one)
     keep = keep[weights[keep] > 0]  # Contacts that are not there now.
-    heaviest = keep[np.argsort(weights[keep], kind="stable")[-MOST_EDGES:]]
+    heaviest = keep[np.argsort(weights[keep], kind="stable")[-most:]]
     return Edges(
         np.column_stack([one[heaviest], other[heaviest]]), weights[heaviest], len(keep) > len(heaviest)
     )

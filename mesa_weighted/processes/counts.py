@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -22,6 +22,7 @@ from .compiled_counts import CompiledCounts
 
 Engine = Callable[[float, float, float, bool], tuple[float, float]]  # As `CompiledCounts.advance`.
 _COARSEST = 0.2
+_SEEDS = 10  # The most that a start at one vertex puts there.
 
 
 class Counts(Process):
@@ -44,7 +45,7 @@ class Counts(Process):
     ) -> None:
         super().__init__(schedule)
         frequency = one_of("mixing", mixing, ("frequency", "density")) == "frequency"
-        self._leap = number("leap", leap, 0, _COARSEST)
+        self.leap = number("leap", leap, 0, _COARSEST)
         self._given = self.regime = Regime.parse(self.network, rules, states, mobility, travel, frequency)
         self._changes = [(t, self._given.resolved(rates)) for t, rates in planned(changes)]
         if self._changes and self._changes[0][0] == 0:
@@ -177,7 +178,7 @@ class Counts(Process):
         return False
 
     def _compiled_engine(self) -> Engine:
-        parts = self.laws[0], self.tally, self.schedule.partners, self._leap, self._rng, self._stream
+        parts = self.laws[0], self.tally, self.schedule.partners, self.leap, self._rng, self._stream
         self._compiled = self._compiled or CompiledCounts(*parts)
         return self._compiled.advance
 
@@ -238,6 +239,34 @@ class Counts(Process):
         rules = system.rules
         del rules["mobility"], rules["travel"]
         return {"rules": rules} | ({"changes": system.changes} if system.changes else {})
+
+    def start_at(self, label: Hashable) -> dict[str, Any]:
+        system, found = self._first_system, self._first_system.contagion
+        sizes, totals = system.sizes, system.census.expected.sum(axis=0)
+        if found is None or not sizes[vertex := self.network.core.vertex(label)]:
+            raise InputError(
+                "Only a contagion can be started at one vertex, and there must be particles on it."
+            )
+        seeds = np.clip(round(totals[found.carriers].sum()), 1, min(_SEEDS, sizes[vertex]))
+        initial = {self.states[found.spreader]: {label: int(seeds)}, self.states[found.background]: "rest"}
+        return {"initial": initial, "population": sizes}
+
+    def adopt(self, other: Self) -> bool:
+        mine, theirs = self._first_system, other.system
+        rules = (x.regimes[0][1].rules for x in (mine, theirs))
+        if (
+            mine.changes
+            or theirs.changes
+            or mine.rules.keys() != theirs.rules.keys()
+            or len({x.factors for x in rules}) > 1
+        ):
+            return False
+        if (self.leap, self.regime.frequency) != (other.leap, other.regime.frequency) or not replace(
+            mine, regimes=theirs.regimes
+        ).is_like(theirs):
+            return False
+        self.set_rates(theirs.rules)
+        return True
 
     def picture(self) -> Picture:
         return Picture(names=self.states, counts=self.tally.counts)

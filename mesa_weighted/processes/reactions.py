@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -268,6 +268,27 @@ class Reactions(Process):
         system = self._first_system
         options = {"changes": system.changes, "factors": self._factors}
         return {"rules": system.rules, "activity": system.activity} | {k: x for k, x in options.items() if x}
+
+    def start_at(self, label: Hashable) -> dict[str, Any]:
+        """One spreader in what it feeds on; without such a rule, the rarest state in the commonest."""
+        shares = self._first_system.start.sum().to_numpy()
+        present = sorted((np.flatnonzero(shares[1:]) + 1).tolist(), key=shares.item) or [1]
+        rest = max((x for x in range(len(shares)) if x != present[0]), key=shares.item)
+        seed, rest = next(iter(spreading_rules(self.rules).values()), (present[0], rest))
+        if seed == EMPTY:
+            seed, rest = present[0], EMPTY
+        return {"initial": {self.rules.states[seed]: [label], self.rules.states[rest]: "rest"}}
+
+    def adopt(self, other: Self) -> bool:
+        mine, theirs = self._first_system, other.system
+        if mine.stages or mine.rules.keys() != theirs.rules.keys():
+            return False
+        if mine.table.factors != theirs.table.factors or not replace(mine, table=theirs.table).is_like(
+            theirs
+        ):
+            return False
+        self.set_rates(theirs.rules)
+        return True
 
     def picture(self) -> Picture:
         return Picture(self.population.states, self.rules.states[1:])

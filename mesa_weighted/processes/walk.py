@@ -1,7 +1,7 @@
 """Independent walkers that each hop once in a unit of time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -193,6 +193,9 @@ class Walk(Process):
 
     def records(self) -> dict[str, Any]:
         return {"paths": self.paths().rename_axis(columns=None).reset_index()} if self.trail.limit else {}
+
+    def start_at(self, label: Hashable) -> dict[str, Any]:
+        return {"start": {label: 1}}
 
     def picture(self) -> Picture:
         return Picture(visits=self.arrivals.totals(), walkers=self.arrivals.ledger.positions)

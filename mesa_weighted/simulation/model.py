@@ -92,7 +92,7 @@ class DiffusiveModel(Capturing, Model):
             network, as_scheduler(imposed.get("scheduler", scheduler), network), correlations, self.seed
         )
         make: Callable[..., Process] = self._mw_family.process_type
-        process = make(schedule, self.seed, **self._mw_arguments)
+        process = make(schedule, self.seed, **{**self._mw_arguments, **imposed.get("process", {})})
         self._mw_agents = self._mw_family(self, process, agent_class, engine)
         forecast = Forecast(
             process, built_in(process.system), imposed.get("theories", theories), self._mw_own

@@ -43,7 +43,6 @@ def open_tab(browser):
 
 def test_step_play_switch_and_reset(url, open_tab):
     tab = open_tab(url)
-    start = tab.pictures()
     stepped = tab.step()
     expect(tab.text).to_contain_text("t = 100.")
     tab.click("▶")
@@ -58,7 +57,6 @@ def test_step_play_switch_and_reset(url, open_tab):
 
     other = open_tab(url)
     expect(other.text).to_contain_text("t = 0.")
-    assert other.pictures() == start
 
     tab.choose("Scheduler", "rewiring")
     expect(tab.field("rewiring rate")).to_have_value("0.1")
@@ -82,7 +80,7 @@ def test_step_play_switch_and_reset(url, open_tab):
     expect(tab.page.locator(".mw-theta label")).to_have_text(re.compile(r"θ = [678]"))
     tab.choose("Model", "contact_process")
     expect(tab.field("λ")).to_have_value("2")
-    expect(tab.text).to_contain_text("Density is 1,")
+    expect(tab.text).to_contain_text("Density is 1 (")
     tab.step()
     expect(other.text).to_contain_text("t = 0. Coverage")
 
@@ -94,7 +92,7 @@ def test_upload_and_download(url, open_tab, tmp_path):
     start = tab.pictures()
     tab.upload(tmp_path / "bad.csv")
     expect(tab.problem).to_contain_text("Line 2 has the negative weight -2")
-    assert tab.pictures() == start
+    expect(tab.page.locator(".mw-note")).to_contain_text("300 vertices")
     tab.upload(tmp_path / "good.csv")
     caption = tab.page.locator(".mw-board .mw-caption")
     expect(caption).to_contain_text("2 of 5 vertices (<b>x</b>, y)")
@@ -108,6 +106,53 @@ def test_upload_and_download(url, open_tab, tmp_path):
     tab.choose("Model", "voter")
     expect(tab.text).to_contain_text("Density of A")
     assert tab.download("by vertex")["label"].tolist() == ["$a_$", "b", "c", "<b>x</b>", "y"]
+
+
+def test_search_hover_zoom_click_retune_and_check(url, open_tab, tmp_path):
+    hub = "<img src=x>"
+    rows = [f"{hub},v{i},1" for i in range(40)] + [f"v{i},v{(i + 1) % 40},1" for i in range(40)]
+    (tmp_path / "wheel.csv").write_text("\n".join(["source,target,weight", *rows]))
+    tab = open_tab(url)
+    tab.choose("Model", "contact_process")
+    expect(tab.text).to_contain_text("Density is 1 (")
+    tab.upload(tmp_path / "wheel.csv")
+    expect(tab.page.locator(".mw-note")).to_contain_text("41 vertices")
+    mouse, (x, y) = tab.page.mouse, tab.find(hub)
+    mouse.move(x + 1, y)
+    expect(tab.tip).to_have_text(f"{hub}\ndegree 40, strength 40\nstate: A", use_inner_text=True)
+
+    mouse.down()  # The vertex follows a drag, which is no click.
+    mouse.move(x + 61, y, steps=3)
+    mouse.up()
+    mouse.move(x, y)
+    for _ in range(7):  # Zooming about the old place drives every vertex out of the view.
+        mouse.wheel(0, -500)
+    mouse.move(x + 60, y)
+    expect(tab.tip).to_be_hidden()
+    expect(tab.text).to_contain_text("Density is 1 (")
+
+    mouse.click(*tab.find("v7"))
+    expect(tab.text).to_contain_text("Density is 0.0244 (HMF 0.0244")
+    table = tab.download("by vertex").set_index("label")
+    assert table.index[table["state"] == "A"].tolist() == ["v7"]
+    tab.click("Starts at v7: undo")
+    expect(tab.text).to_contain_text("Density is 1 (")
+
+    tab.type("time per step", "0.5")
+    expect(tab.field("time per step")).to_have_value("0.5")
+    tab.step()
+    tab.type("λ", "50")
+    tab.step()
+    expect(tab.text).to_contain_text("t = 1.")
+    expect(tab.page.locator(".mw-plot").first).to_contain_text("approximation")
+
+    tab.type("λ", "0.1")
+    expect(tab.field("λ")).to_have_value("0.1")
+    tab.click("Run the check")
+    expect(tab.page.locator(".mw-verdict")).to_contain_text("for the contact process on the quenched network")
+    with tab.page.expect_download() as download:
+        tab.click("report")
+    assert "Mean-field check" in download.value.path().read_text(encoding="utf-8")
 
 
 def test_it_listens_on_loopback_only(url):

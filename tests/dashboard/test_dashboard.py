@@ -1,30 +1,33 @@
 """The dashboard's logic and pictures, without a browser."""
 
+import json
+import re
+import threading
+
 import networkx as nx
 import numpy as np
 import pytest
-from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy import stats
 
 import mesa_weighted as mw
 from mesa_weighted import gallery
+from mesa_weighted.checks import style
 from mesa_weighted.core import run_of
-from mesa_weighted.dashboard import frames
+from mesa_weighted.dashboard import background, frames
 from mesa_weighted.dashboard.session import UPLOAD_LIMIT, Session
 from mesa_weighted.drawing import layout, network_view
 
 
 def drawn_edges(model):
-    lines = next(
-        c for c in network_view.draw(run_of(model)).axes[0].collections if isinstance(c, LineCollection)
-    )
-    vertices = {
-        tuple(point): v
-        for v, point in zip(layout.layout(model.network).shown, layout.layout(model.network).points)
-    }
-    return {
-        frozenset(vertices[tuple(end)] for end in line): width
-        for line, width in zip(lines.get_segments(), lines.get_linewidths())
-    }
+    edges = np.frombuffer(frames.network(model).edges, "<u2").reshape(-1, 3)
+    return {frozenset((one, other)): width for one, other, width in edges.tolist()}
+
+
+def still(model):
+    figure = Figure(figsize=network_view.SIZE)
+    network_view.Drawing(figure, run_of(model), [network_view.scene(run_of(model))])
+    return figure
 
 
 @pytest.mark.parametrize("name", gallery.names())
@@ -33,11 +36,69 @@ def test_every_model_steps_and_draws(name):
     session.step()
     assert (session.error, session.model.steps) == ("", 1)
     assert session.own_parameters()
-    assert all(
-        draw(session.model).startswith(b"\x89PNG")
-        for draw in (frames.network, frames.in_time, frames.by_degree)
-    )
-    assert "predict" in frames.error_in_words(session.model)
+    model = session.model
+    assert len(frames.network(model).colours) == 4 * len(model.network)
+    for chart in (frames.in_time(model), frames.by_degree(model)):
+        assert any(one["y"] for one in json.loads(json.dumps(chart, allow_nan=False))["series"])
+    assert re.search(r"\((HMF|predicted) \d", frames.error_in_words(model)) or name == "threshold"
+
+
+@pytest.mark.parametrize("name", gallery.names())
+def test_every_model_starts_at_a_vertex_and_so_do_its_replicas(name):
+    session = Session(name)
+    session.change(origin=(17,))
+    assert session.error == ""
+    for run in (run_of(session.model), run_of(session.model).replica(rng=5)):
+        picture = run.process.picture()
+        if picture.walkers is not None:
+            assert set(picture.walkers) == {17}
+        else:
+            marked = picture.states if picture.counts is None else picture.counts[:, 0]
+            assert np.flatnonzero(marked != marked[0]).tolist() == [17]
+
+
+@pytest.mark.parametrize(("name", "other"), [("sir", "infected"), ("flights", "cases")])
+def test_rates_change_the_running_model_and_other_parameters_restart_it(name, other):
+    session = Session(name)
+    session.step()
+    model = session.model
+    session.change(own={"beta": 0.77})
+    assert (session.model, model.rate("I + S -> I + I"), session.error) == (model, 0.77, "")
+    session.change(own={"beta": 0.77, other: 3 * session.own_parameters()[other]})
+    assert (session.model.t, session.model.rate("I + S -> I + I")) == (0, 0.77)
+
+
+def test_the_spread_is_the_binomial_one_and_ends_at_a_change_by_hand():
+    model = mw.ReactionModel(rules={"A -> 0": 1}, initial={"A": 1.0}, n=400, rng=1)
+    spread = background.spread(run_of(model), 2, threading.Event())
+    edges = stats.binom.ppf([0.05, 0.95], 400, np.exp(-1)) / 400
+    error = 2.2 * np.sqrt(0.233 / 400 / 100)  # Of such a quantile of 100 runs.
+    assert [spread["density_q05"][100], spread["density_q95"][100]] == pytest.approx(edges, abs=4 * error)
+    model.step()
+    model.set_rates({"A -> 0": 2})
+    model.step()
+    assert max(frames.in_time(model, spread)["series"][0]["x"]) == 1
+
+
+def test_small_degree_classes_are_pooled():
+    model = mw.ContactProcess(n=500, rng=1)
+    model.step()
+    points, k = frames.by_degree(model)["series"][0], np.sort(model.network.degrees)
+    full = model.by_vertex().sort_values("degree")["density"].to_numpy()
+    top = next(n for n in range(20, 500) if k[-n] > k[-n - 1])
+    assert (points["x"][-1], points["y"][-1]) == pytest.approx((k[-top:].mean(), full[-top:].mean()))
+    assert points["x"] == sorted(points["x"])
+
+
+def test_a_planted_bottleneck_is_marked_and_laid_out_apart():
+    graph = nx.disjoint_union(nx.random_regular_graph(6, 80, seed=1), nx.complete_graph(8))
+    graph.add_edge(0, 80)
+    nx.set_edge_attributes(graph, {edge: 0.05 if edge == (0, 80) else 1 for edge in graph.edges}, "weight")
+    net = mw.WeightedNetwork.from_networkx(graph)
+    assert sorted(background.slow_groups(net)[0][1]) == list(range(80, 88))
+    points = layout.layout(net).points
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)
+    assert gaps[80:, 80:].mean() < gaps[80:, :80].mean() / 2
 
 
 @pytest.mark.parametrize("scheduler", ["quenched", "annealed", "rewiring:1"])
@@ -59,7 +120,7 @@ def test_positions_are_the_users_or_independent_of_the_weights():
     walk = mw.RandomWalk(network=graph, rng=1)
     assert layout.layout(walk.network).points.tolist() == [[0, 0], [3, 1], [5, 5]]
     # matplotlib would raise if it read them as mathematics.
-    assert frames.network(walk).startswith(b"\x89PNG")
+    assert style.png(still(walk)).startswith(b"\x89PNG")
     np.testing.assert_array_equal(
         *(layout.layout(mw.ucm(100, theta=theta, rng=1)).points for theta in (0, 3))
     )
@@ -68,9 +129,7 @@ def test_positions_are_the_users_or_independent_of_the_weights():
 def test_a_large_network_shows_its_strongest_part_and_says_so(monkeypatch):
     monkeypatch.setattr(layout, "MOST_VERTICES", 50)
     model = mw.ContactProcess(n=2_000, theta=1, scheduler="annealed", rng=1)
-    assert "The 50 strongest of 2,000 vertices" in [
-        text.get_text() for text in network_view.draw(run_of(model)).texts
-    ]
+    assert "The 50 strongest of 2,000 vertices" in [text.get_text() for text in still(model).texts]
     assert (
         model.network.strengths[layout.layout(model.network).shown].min()
         == np.sort(model.network.strengths)[-50]

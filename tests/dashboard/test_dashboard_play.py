@@ -3,14 +3,13 @@
 import threading
 
 import ipyvuetify
-import ipywidgets
 import pytest
 import solara
 from mesa.visualization.utils import force_update
 
 import mesa_weighted as mw
 from mesa_weighted import dashboard
-from mesa_weighted.dashboard import frames
+from mesa_weighted.dashboard import frames, widgets
 from mesa_weighted.dashboard.session import Session
 
 DRAWN_BY = {
@@ -27,7 +26,7 @@ class Page:
     def __init__(self, name, monkeypatch):
         self.model = solara.reactive(mw.RandomWalk(n=30, rng=1))
         self.meanwhile = lambda: None
-        self._is_text = name == "ErrorText"
+        self._name = name
         monkeypatch.setattr(frames, DRAWN_BY[name], self._draw)
 
         @solara.component
@@ -36,10 +35,12 @@ class Page:
 
         _, self.context = solara.render(App(), handle_error=False)
 
-    def _draw(self, model):
+    def _draw(self, model, *_):
         text = str(model.steps)
         self.meanwhile()
-        return text if self._is_text else text.encode()
+        if self._name == "NetworkView":
+            return frames.Frame({}, b"", b"", b"", {"title": text})
+        return text if self._name == "ErrorText" else {"title": text}
 
     def step(self):
         self.model.value.step()
@@ -47,9 +48,11 @@ class Page:
 
     @property
     def shown(self):
-        if self._is_text:
+        if self._name == "ErrorText":
             return int(self.context.find(ipyvuetify.Html).widget.children[0])
-        return int(bytes(self.context.find(ipywidgets.Image).widget.value))
+        if self._name == "NetworkView":
+            return int(self.context.find(widgets.Network).widget.legend["title"])
+        return int(self.context.find(widgets.Plot).widget.chart["title"])
 
 
 @pytest.fixture(params=DRAWN_BY)
