@@ -84,9 +84,9 @@ class Tab:
         self.page.get_by_role("button", name=name, exact=True).click()
 
     def step(self):
-        before = self.pictures()
+        before = self.text.inner_text()
         self.click("Step")
-        return self.pictures(unlike=before)
+        expect(self.text).not_to_have_text(before)
 
     def choose(self, label, option):
         self.page.locator(".v-select", has_text=label).click()

@@ -31,8 +31,9 @@ def best_theories(run: Run) -> list[Theory]:
         and not theory.refusal(system)
         and theory.reach(system, t) >= t
     ]
-    finest = {(theory.exact, theory.final): theory for theory in usable}
-    return list(dict.fromkeys([*run.forecast.chosen, *finest.values()]))
+    finest = {theory.final: theory for theory in usable if not theory.exact}
+    exact = [theory for theory in usable if theory.exact][:1]
+    return list(dict.fromkeys([*run.forecast.chosen, *finest.values(), *exact]))
 
 
 def spread(run: Run, until: float, cancel: threading.Event) -> dict[str, np.ndarray]:

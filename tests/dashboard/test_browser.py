@@ -43,7 +43,9 @@ def open_tab(browser):
 
 def test_step_play_switch_and_reset(url, open_tab):
     tab = open_tab(url)
-    stepped = tab.step()
+    start = tab.pictures()
+    tab.step()
+    stepped = tab.pictures(unlike=start)
     expect(tab.text).to_contain_text("t = 100.")
     tab.click("▶")
     tab.pictures(unlike=tab.pictures(unlike=stepped))
@@ -142,7 +144,7 @@ def test_search_hover_zoom_click_retune_and_check(url, open_tab, tmp_path):
     expect(tab.field("time per step")).to_have_value("0.5")
     tab.step()
     tab.type("λ", "50")
-    tab.step()
+    tab.click("Step")
     expect(tab.text).to_contain_text("t = 1.")
     expect(tab.page.locator(".mw-plot").first).to_contain_text("approximation")
 
@@ -177,7 +179,9 @@ def test_the_components_work_in_the_manuals_own_solaraviz_app(open_tab, tmp_path
         tmp_path, "solara", "run", "own.py", "--host", "127.0.0.1", "--production", "--no-check-version"
     ) as address:
         tab = open_tab(address)
+        start = tab.pictures()
         tab.step()
+        tab.pictures(unlike=start)
         expect(tab.text).to_contain_text("t = 0.5.")
         tab.click("Reset")
         expect(tab.text).to_contain_text("t = 0.")

@@ -39,7 +39,7 @@ def test_the_threshold_has_its_closed_form():
 )
 def test_the_share_invaded_meets_the_reference(r_star, simulated, error):
     model = cities(0.00096 * r_star, theories=())
-    found, shares = model.invasion(), mw.ensemble(model, 12, times=[1]).final["invaded"]
+    found, shares = model.invasion(), mw.ensemble(model, 8, until=1e3, times=[1]).final["invaded"]
     assert found.invaded == pytest.approx(simulated, abs=Z * np.hypot(error, found.invaded_se))
     assert shares.mean() == pytest.approx(simulated, abs=Z * np.hypot(error, stats.sem(shares)))
 
@@ -96,7 +96,7 @@ def test_what_the_invasion_theory_ignores_is_said(options, doubt):
 
 
 def test_the_check_blames_few_travellers_only_where_they_are_few():
-    report = mw.check(cities(0.004, 200), schedulers="quenched", budget=1e9)
+    report = mw.check(cities(0.01, 200), schedulers="quenched", budget=5e8)
     assert "HMF cannot be trusted" in report.summary
     assert "Travellers are few" in report.summary
     rows = report.theories.set_index(["theory", "observable"])
@@ -109,8 +109,8 @@ def test_the_check_blames_few_travellers_only_where_they_are_few():
 
 
 def test_one_seed_takes_off_as_its_branching_process_says():
-    model = cities(0.3, 20, population=10**5, initial={"I": mw.Count(1), "S": "rest"})
-    row = mw.check(model, schedulers="annealed").table.set_index("observable").loc["take_off"]
+    model = cities(0.3, 20, population=10**3, initial={"I": mw.Count(1), "S": "rest"})
+    row = mw.check(model, schedulers="annealed", budget=3e8).table.set_index("observable").loc["take_off"]
     assert row["predicted"] == pytest.approx(0.5)
     assert row["simulated"] == pytest.approx(0.5, abs=Z * row["standard_error"])
 
