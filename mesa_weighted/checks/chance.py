@@ -132,6 +132,6 @@ class Split:
             batch = experiment.repeat(count, plan._replace(work=budget / 4))
             outcomes += (took_off := self.took_off(batch)).tolist()
             cut |= bool((~took_off & (batch.looks < len(looks))).any())
-        estimate = share_of(outcomes)._replace(error=math.nan) if cut else share_of(outcomes)
+        estimate = Estimate(math.nan, math.nan, len(outcomes)) if cut else share_of(outcomes)
         theory = Source.of(experiment.run.forecast.baseline)
         return compare(TAKE_OFF, Measure.SHARE, theory, estimate, chance, experiment.tolerance)

@@ -11,6 +11,7 @@ from ..theory.invasion import Percolation
 from .metapopulation_system import MetapopulationSystem
 
 _FEW = "Travellers are few, and rate equations fail since they let a fraction of one arrive at once."
+_CROWD = 100  # Particles on a vertex, below which chance can matter by several per cent.
 _PLENTY = 1_000  # Travellers from which their being whole costs less than a few per cent.
 
 
@@ -51,7 +52,8 @@ class HMF(_RateEquations):
         return system.kinds.sites
 
     def caveats(self, system: MetapopulationSystem, tolerance: float) -> list[str]:
-        return system.kinds.doubts
+        still = "Without rules the densities cannot change. To test the travel, see by_degree()'s population."
+        return system.kinds.doubts + [still] * (not len(system.infects))
 
     def weakness(self, system: MetapopulationSystem) -> str:
         if isinstance(found := system.percolation, Percolation) and system.outbreak and found.cases.any():
@@ -60,6 +62,8 @@ class HMF(_RateEquations):
         arriving = np.median(vertex_propagator(system.network).matrix.T @ leaving)
         if 0 < (travellers := arriving / max(system.reaction_rates, default=np.inf)) < 1:
             return f"{_FEW} The median vertex gets {figure(travellers, 2)} in the time of the fastest rule."
+        if (crowd := np.median(system.sizes)) < _CROWD:
+            return f"The median vertex holds only {crowd:g} particles, and rate equations need many."
         return ""
 
 

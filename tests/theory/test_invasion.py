@@ -96,12 +96,13 @@ def test_what_the_invasion_theory_ignores_is_said(options, doubt):
 
 
 def test_the_check_blames_few_travellers_only_where_they_are_few():
-    report = mw.check(cities(0.01, 200), schedulers="quenched", budget=5e8)
+    report = mw.check(cities(0.004, 200), schedulers="quenched", budget=1e9)
     assert "HMF cannot be trusted" in report.summary
     assert "Travellers are few" in report.summary
     rows = report.theories.set_index(["theory", "observable"])
     assert rows.loc[("qmf", "invaded"), "verdict"] == "deviates"
-    assert rows.loc[("invasion", "invaded"), "verdict"] == "agrees"
+    row = rows.loc[("invasion", "invaded")]
+    assert row["simulated"] == pytest.approx(row["predicted"], abs=Z * row["standard_error"])
     many = cities(0.5, 40, population=10**7, initial={"I": 1e-3, "S": "rest"})
     report = mw.check(many, schedulers="annealed", budget=5e8)
     assert set(report.table["verdict"]) == {"agrees"}
