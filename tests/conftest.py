@@ -29,6 +29,22 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the tests that are marked as slow.")
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_slow(item):
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        return any(
+            all(given[name] == x for name, x in mark.kwargs.items()) for mark in item.iter_markers("slow")
+        )
+
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of public network files, which are not ours to ship."""

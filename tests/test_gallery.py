@@ -62,6 +62,7 @@ def test_a_rule_based_model_is_short_and_follows_its_hmf_curve(path):
     assert_mean(runs, [column(model, f"density_{state}_hmf")[1:] for state in model.states])
 
 
+@pytest.mark.slow(engine="agents")
 def test_voter_exit_probability_on_a_quenched_directed_network(engine):
     net, count = small_network(True, size=5), 7_000
     starts = [5 * copy + vertex for copy in range(count) for vertex in (0, 1, 2)]
@@ -78,6 +79,7 @@ def test_voter_exit_probability_on_a_quenched_directed_network(engine):
     assert_mean(won[:, 0], stationary(quenched_matrix(net))[:3].sum())
 
 
+@pytest.mark.slow
 def test_voter_exit_probability_and_consensus_time_when_annealed():
     """With ω the π-weighted share of A, A wins with chance ω, after -[ω ln ω + (1-ω) ln(1-ω)] / Σ π²."""
     net = mw.ucm(400, theta=0.3, rng=1)
@@ -107,6 +109,7 @@ def test_moran_fixation_on_a_regular_graph():
 
 
 @pytest.mark.parametrize(("name", "peer", "state"), [("sis", EoN.fast_SIS, "I"), ("sir", EoN.fast_SIR, "R")])
+@pytest.mark.slow(engine="agents")
 def test_quenched_epidemics_match_eon(engine, name, peer, state):
     net = mw.ucm(1_000, rng=1).reweighted(lambda k, q: (k * q / 100) ** 0.7)
     graph, times, ours, theirs = net.to_networkx(), [1, 2], [], []

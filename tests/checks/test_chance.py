@@ -36,6 +36,7 @@ def rows(report):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_from_one_seed_hmf_holds_on_the_annealed_network_over_many_seeds(name):
     _, state, expected = MODELS[name]
     reports = [mw.check(model(name, rng=seed), schedulers="annealed", budget=4e8) for seed in range(8)]
@@ -102,6 +103,7 @@ def test_the_chance_to_take_off_on_a_regular_network(rules, initial, activity, c
 
 
 @pytest.mark.parametrize("rule", ["I + S -> I + I", "S + I -> I + I"])
+@pytest.mark.slow
 def test_the_chance_to_take_off_among_unequal_degrees(rule):
     net = mw.ucm(2_500, rng=1).reweighted(lambda k, q: k**0.5)
     sir = model("sir", rules={rule: None, "I -> R": 1}, r0=5, network=net, scheduler="annealed", rng=1)

@@ -53,6 +53,7 @@ def test_a_right_prediction_agrees_and_a_wrong_one_deviates(kind):
     assert set(lenient.table["verdict"]) == {"agrees"}
 
 
+@pytest.mark.slow(engine="agents")
 def test_the_numbers_are_right_and_the_model_is_untouched(engine):
     net = small_network(True)
     walk = mw.RandomWalk(network=net, engine=engine, rng=1)
@@ -100,6 +101,7 @@ def test_dying_out_as_predicted_agrees():
     ("name", "quenched", "annealed"),
     [("usairport500_opsahl.txt", 3.906, 0.0005), ("vega_flights_airport.csv", 1.684, 0.0015)],
 )
+@pytest.mark.slow
 def test_real_networks_from_the_command_line(cli, real, tmp_path, name, quenched, annealed):
     """The references are the mean of T_j / τ_j - 1, from dense solves in NumPy without this package.
 

@@ -90,6 +90,7 @@ def test_runs_follow_the_master_equation(name, activity, scheduler):
         ("sir", {"reporters": {"clock": "t"}}),
     ],
 )
+@pytest.mark.slow
 def test_the_time_to_the_end(name, own):
     net, rules = (
         small_network(False, size=4),

@@ -76,6 +76,7 @@ def exact_distribution(picks, rules, states):
         ({"I + S -> I + I": 0.5, "I -> R": 1, "R -> S": 2}, "SIR", "strength", "quenched"),
     ],
 )
+@pytest.mark.slow
 def test_sampling_matches_the_exact_quasi_stationary_distribution(rules, states, activity, scheduler):
     net = small_network(True, size=4)
     picks = net.to_scipy().toarray() if activity == "strength" else quenched_matrix(net)
@@ -126,6 +127,7 @@ def test_models_without_a_quasi_stationary_state_are_refused(rules, initial):
         mw.quasi_stationary(mw.ReactionModel(rules=rules, initial=initial, network=nx.cycle_graph(6)))
 
 
+@pytest.mark.slow
 def test_a_slow_transient_at_the_threshold_is_waited_out_or_announced():
     """On a complete graph the number of particles is a birth-and-death chain."""
     size = 100_000

@@ -162,6 +162,7 @@ def test_it_listens_on_loopback_only(url):
         socket.create_connection(("127.0.0.2", urlsplit(url).port), 5)
 
 
+@pytest.mark.slow
 def test_the_app_file_runs_under_solara(open_tab, tmp_path):
     with server(
         tmp_path, "solara", "run", ROOT / "models" / "app.py", "--host", "127.0.0.1", "--no-check-version"

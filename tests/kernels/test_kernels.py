@@ -24,6 +24,7 @@ def test_waiting_times_are_exponential_far_into_the_tail():
 
 @pytest.mark.parametrize("dt", [0.004, 0.3])
 @pytest.mark.parametrize("back", [0, 1], ids=["spreading", "batches"])
+@pytest.mark.slow
 def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
     """Independent flips, at a size where every attempt is batched, and the count is binomial."""
     net, counts = mw.ucm(2_000, rng=1), []
@@ -47,6 +48,7 @@ def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
 
 
 @pytest.mark.parametrize("idle", [{}, {"D -> 0": 0.01}], ids=["spreading", "batches"])
+@pytest.mark.slow
 def test_the_time_of_the_last_change_inside_a_batch(idle):
     """One B among many A that pick in vain: the A next to it converts it at rate 1, and that ends the run."""
     size = 400

@@ -73,6 +73,7 @@ def model(directed, count=1, **options):
     ("directed", "activity", "start", "repeat"),
     [(False, "strength", 0, True), (True, "uniform", 1.25, True), (False, "uniform", 2, False)],
 )
+@pytest.mark.slow(engine="agents")
 def test_reactions_match_the_piecewise_master_equation_through_a_repeat(
     engine, directed, activity, start, repeat
 ):
@@ -84,6 +85,7 @@ def test_reactions_match_the_piecewise_master_equation_through_a_repeat(
     assert_matches_master_equation(run.by_vertex()["state"].to_numpy().reshape(-1, 4), expected)
 
 
+@pytest.mark.slow(engine="agents")
 def test_factors_and_changes_on_contacts(engine):
     count, factors = 4_000 if engine == "agents" else 30_000, np.array([0.2, 3, 1, 0.5])
     rules = {
@@ -99,6 +101,7 @@ def density(law):
     return sum(p * c.count("A") for c, p in law.items()) / 4
 
 
+@pytest.mark.slow
 def test_each_run_of_an_ensemble_can_start_at_a_random_time():
     runs = mw.ensemble(
         model(True, activity="strength", scheduler="replay:random"), 30_000, until=1, times=[1]
@@ -143,6 +146,7 @@ def test_a_walk_does_not_depend_on_its_steps_and_is_absorbed_in_time():
 
 
 @pytest.mark.parametrize("activity", ["uniform", "strength"])
+@pytest.mark.slow
 def test_contacts_that_are_always_on_are_the_quenched_network(activity):
     edges = mw.ucm(200, theta=0.5, rng=1).to_pandas()
     net = recorded([(i, j, 0, 0.7, w / 10) for i, j, w in edges.itertuples(index=False)], False)
@@ -301,6 +305,7 @@ def test_contacts_have_attributes_and_a_largest_component():
         ("annealed", 0.561, 0.007, 0.64, 0.87),
     ],
 )
+@pytest.mark.slow
 def test_sir_in_the_workplace(real, scheduler, mean, error, share, size):
     """The figures are from an independent program, with its standard error."""
     t, *ends = np.loadtxt(real / "sociopatterns_workplace2015_tij.dat.gz").T

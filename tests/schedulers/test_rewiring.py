@@ -104,6 +104,7 @@ def test_all_graphs_with_the_degrees_become_equally_likely():
 
 
 @pytest.mark.parametrize("activity", ["uniform", "strength"])
+@pytest.mark.slow
 def test_reactions_while_rewiring_match_the_joint_master_equation(engine, activity):
     """Two arcs of weights 1 and 5 from sources 0 and 1 trade their targets, 2 and 3."""
     wirings = [np.zeros((4, 4)) for _ in range(2)]
@@ -161,6 +162,7 @@ def test_activities_follow_the_strengths_as_edges_move(engine):
         assert (groups == 2 * actors.buckets + actors.states).all()
 
 
+@pytest.mark.slow
 def test_faster_rewiring_takes_the_error_from_the_quenched_one_towards_zero():
     errors = {}
     for rate in (0, 0.05, 0.3, 2):

@@ -29,6 +29,7 @@ def test_quenched_matches_the_master_equation(engine, directed):
     assert_matches_master_equation(model.by_vertex()["state"].to_numpy().reshape(-1, 5), exact)
 
 
+@pytest.mark.slow
 def test_annealed_matches_the_master_equation(engine):
     net, samples = small_network(True, size=5), []
     for seed in range(3_000):
@@ -53,6 +54,7 @@ KARATE = mw.WeightedNetwork.from_networkx(nx.karate_club_graph())
     ],
     ids=["nonlinear", "source-only", "target-only", "correlated"],
 )
+@pytest.mark.slow(engine="agents")
 def test_annealed_follows_hmf_in_time_and_by_degree(engine, net):
     courses, low = [], []
     for seed in range(16):
@@ -97,6 +99,7 @@ def test_reference_densities(theta, lam, hmf, annealed, quenched):
     assert abs(slope * hmf + offset - quenched) < allowed < 0.045 * quenched
 
 
+@pytest.mark.slow
 def test_a_lone_particle_lives_for_one_unit_of_time(engine):
     pair = mw.WeightedNetwork.from_networkx(nx.path_graph(2))
     runs = [

@@ -85,6 +85,7 @@ def generations(tree, root):
     return np.bincount(list(nx.shortest_path_length(tree, root).values()), minlength=5)[1:5]
 
 
+@pytest.mark.slow(engine="agents")
 def test_trees_have_eons_generations(engine):
     graph, count = small_network(False, 8).to_networkx(), 6_000
     graph.remove_edge(1, 1)

@@ -100,6 +100,7 @@ ODD = {"I + I -> 0": 2, "S + S -> I": 0.8, "I + S -> I + R + R": 0.7, "R -> 0": 
 
 
 @pytest.mark.parametrize(("rules", "mixing"), [(SIR, "frequency"), (ODD, "density"), (ODD, "frequency")])
+@pytest.mark.slow(engine="agents")
 def test_the_master_equation(engine, rules, mixing):
     count, moves = 4_000, quenched_matrix(TRIANGLE)
     model = mw.Metapopulation(
@@ -159,6 +160,7 @@ def test_travel_follows_the_scheduler(engine, count, scheduler):
 
 
 @pytest.mark.parametrize("mobility", [1.5, "flows"])
+@pytest.mark.slow(engine="agents")
 def test_travel_on_contacts(engine, mobility):
     rows = [(1, 2, 0, 0.5, 1), (0, 1, 0.5, 1, 3), (0, 2, 0.5, 2, 1), (1, 2, 1.5, 2, 2)]
     scale, chances = 6_000 if mobility == "flows" else 1, np.ones(3) * [2, 1, 1] / 4
@@ -204,6 +206,7 @@ def test_births_deaths_and_sources_have_their_closed_form(engine, population):
     assert column(model, "density_A_hmf")[-1] == pytest.approx(exact, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_leaps_match_exact_runs_in_final_size_and_arrival_times():
     chain, count = mw.WeightedNetwork.from_networkx(nx.path_graph(3)), 1_200
     seeds = {"I": dict.fromkeys(range(0, 3 * count, 3), 30), "S": "rest"}

@@ -99,6 +99,7 @@ def test_the_quenched_error_without_weights_is_15_percent():
     assert_mean(errors, 0.151, slack=0.0005 / 0.151)
 
 
+@pytest.mark.slow
 def test_standard_errors_are_the_scatter_between_runs():
     runs = [
         finished(mw.RandomWalk(network=small_network(False), walkers=40, dt=100, rng=s)) for s in range(2500)

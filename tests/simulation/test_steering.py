@@ -84,6 +84,7 @@ def tiny_model(before, after, count=1, **options):
 
 @pytest.mark.parametrize("activity", ["uniform", "strength"])
 @pytest.mark.parametrize("how", ["planned", "by hand", "alike"])
+@pytest.mark.slow(engine="agents")
 def test_changing_and_uneven_rates_match_the_master_equation(engine, how, activity):
     count, stages = 8_000 if engine == "agents" else 40_000, [BEFORE, AFTER]
     stages = list(map(plain, stages)) if how == "alike" else stages
@@ -132,6 +133,7 @@ def restarted(model, count):
 @pytest.mark.parametrize(
     ("scheduler", "engine"), [("annealed", "compiled"), ("annealed", "agents"), (Own(), "agents")]
 )
+@pytest.mark.slow(engine="agents")
 def test_factors_under_other_schedulers(scheduler, engine):
     model = tiny_model(AFTER, AFTER, scheduler=scheduler, engine=engine, changes=None, dt=0.5, rng=1)
     weights = annealed_weights(TINY) if scheduler == "annealed" else TINY.to_scipy().toarray()
@@ -146,6 +148,7 @@ def test_factors_under_other_schedulers(scheduler, engine):
         ("annealed", (BEFORE, AFTER)),
     ],
 )
+@pytest.mark.slow
 def test_ensembles_match_the_master_equation(scheduler, stages):
     model = tiny_model(*stages, scheduler=scheduler, theories=(), rng=1)
     runs = mw.ensemble(model, 40_000, until=0.9, times=[0.3, 0.9])
@@ -160,6 +163,7 @@ def test_ensembles_match_the_master_equation(scheduler, stages):
 
 @pytest.mark.parametrize("activity", ["uniform", "strength"])
 @pytest.mark.parametrize("how", ["compiled", "agents", "ensemble"])
+@pytest.mark.slow
 def test_factors_while_the_edges_swap(how, activity):
     """On two edges among four vertices, the edges are one of three matchings, each as soon as the next."""
     net = mw.WeightedNetwork.from_networkx(nx.Graph([(0, 1, {"weight": 2}), (2, 3, {"weight": 2})]))

@@ -48,6 +48,7 @@ def test_only_what_is_missing_is_run(tmp_path, runs):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_table(cli, tmp_path, how):
     log = tmp_path / "log"
     command = [

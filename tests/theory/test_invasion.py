@@ -37,6 +37,7 @@ def test_the_threshold_has_its_closed_form():
     ("r_star", "simulated", "error"),
     [(0.5, 0.002, 0.0005), (2, 0.223, 0.006), (4, 0.487, 0.002), (8, 0.744, 0.002)],
 )
+@pytest.mark.slow
 def test_the_share_invaded_meets_the_reference(r_star, simulated, error):
     model = cities(0.00096 * r_star, theories=())
     found, shares = model.invasion(), mw.ensemble(model, 8, until=1e3, times=[1]).final["invaded"]
@@ -58,6 +59,7 @@ def test_on_a_regular_graph_r_star_counts_the_onward_edges():
     assert (tree.r_star, tree.critical_travel) == (0, np.inf)
 
 
+@pytest.mark.slow
 def test_the_risk_on_a_triangle_is_that_of_exact_runs():
     """The short loop counts, and so does the chance that the seeds fizzle."""
     triangle, count = mw.WeightedNetwork.from_networkx(nx.cycle_graph(3)), 6_000
