@@ -6,6 +6,7 @@ import sys
 NAMES = (
     "walk",
     "others",
+    "tuned_peers",
     "first_runs",
     "ensembles",
     "theory",
