@@ -19,6 +19,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..base.version import __version__
 from .job import Result
+from .lock import sole_writer
 from .plan import Task
 
 FORMAT_VERSION = 1
@@ -46,26 +47,21 @@ class Store:
         self._path = Path(path)
         if not create and not self._path.is_file():
             raise InputError(f"There is no store at {path}. Check the path.")
-        with self._guard():
-            self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._guard(), contextlib.ExitStack() as cleanup:
+            if create:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                cleanup.enter_context(sole_writer(self._path))
             self._db = sqlite3.connect(self._path, timeout=60, isolation_level=None)
-        try:
-            with self._guard():
-                self.settings = self._read_settings()
-        except InputError:
-            self.close()
-            raise
+            cleanup.callback(self._db.close)
+            self.settings = self._read_settings()
+            self._cleanup = cleanup.pop_all()
 
     def _read_settings(self) -> dict[str, Any]:
         self._db.execute("PRAGMA trusted_schema = OFF")
-        kind, version, tables = (
-            self._db.execute(query).fetchone()[0]
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
-        )
+        kind, version, tables = self._db.execute(  # In one query, since a sweep may be starting the store.
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
         if not (kind or version or tables):
             return {}
         if kind != _APPLICATION_ID:
@@ -111,6 +107,7 @@ class Store:
                 self._db.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", rows)
 
     def add(self, position: int, task: Task, labels: Mapping[str, Any], result: Result) -> None:
+        """Keep a run. One that has finished is never replaced."""
         row = (
             task.key,
             position,
@@ -121,7 +118,11 @@ class Store:
             result.error,
         )
         with self._guard():
-            self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            self._db.execute(
+                "INSERT OR REPLACE INTO runs SELECT ?, ?, ?, ?, ?, ?, ? "
+                "WHERE NOT EXISTS (SELECT 1 FROM runs WHERE key = ? AND error = '')",
+                (*row, task.key),
+            )
 
     def finished(self, task: Task) -> Result | None:
         """A run's result, unless it is missing or failed."""
@@ -134,11 +135,13 @@ class Store:
     def runs(self) -> Iterator[tuple[dict[str, Any], int, int, Result]]:
         query = "SELECT parameters, replicate, seed, columns, error FROM runs ORDER BY position, rowid"
         with self._guard():
-            for labels, replicate, seed, columns, error in self._db.execute(query) if self.settings else ():
+            # All at once, since a sweep cannot write while a query is open.
+            rows = self._db.execute(query).fetchall() if self.settings else []
+            for labels, replicate, seed, columns, error in rows:
                 yield json.loads(labels), replicate, seed, Result(json.loads(columns), error)
 
     def close(self) -> None:
-        self._db.close()
+        self._cleanup.close()
 
     @contextlib.contextmanager
     def _guard(self) -> Iterator[None]:

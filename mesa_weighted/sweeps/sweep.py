@@ -54,7 +54,8 @@ def sweep(
         rng: The root seed. Without it, the store's is used, or a new one; `table.attrs["seed"]` holds it.
         workers: Processes on this machine: one for each core by default. With 1, none is started.
         store: An SQLite file that receives each run as it finishes. The same call then runs only what is
-            missing or failed. The grid and the replicates may grow; any other change is refused.
+            missing or failed. The grid and the replicates may grow; any other change is refused, and so
+            is a second sweep while this one runs.
         cluster: A Dask `distributed` client or scheduler address, to run there.
         progress: Called with a description and the share that is done.
     """

@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import psutil
 import pytest
@@ -52,7 +53,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(cli, tmp_path, how):
     log = tmp_path / "log"
     command = [
         "sweep",
-        slow_model.__file__,
+        f"{slow_model.__file__}:Slow",
         "--vary",
         "lam=1:6:1",
         "--set",
@@ -69,8 +70,12 @@ def test_a_killed_sweep_resumes_to_the_same_table(cli, tmp_path, how):
     )
     try:
         wait_for(lambda: len(started(log)) >= 8)
+        process.send_signal(signal.SIGSTOP)  # Or it might finish meanwhile.
+        status, printed = cli(*command, "--store", "s.db")
+        assert (status, "Another sweep" in printed) == (2, True)
         workers = psutil.Process(process.pid).children()
         process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
         assert process.wait(60) in (-signal.SIGKILL, 130)
     finally:
         process.kill()
@@ -82,6 +87,60 @@ def test_a_killed_sweep_resumes_to_the_same_table(cli, tmp_path, how):
     assert len({seed for _, seed in started(log)} - saved) == len(started(log)) == 24 - len(saved)
     assert cli(*command, "--workers", 1, "--out", "whole")[0] == 0
     assert (tmp_path / "resumed" / "runs.csv").read_bytes() == (tmp_path / "whole" / "runs.csv").read_bytes()
+
+
+def test_a_second_sweep_is_refused_while_the_store_can_be_read(tmp_path, runs):
+    path, seen = tmp_path / "s.db", []
+    (tmp_path / "link.db").symlink_to(path)
+
+    def meanwhile(description, share):
+        seen.append(len(mw.read_sweep(path)))
+        if share == 0.5:
+            with pytest.raises(ValueError, match=r"Another sweep is using the store .*link\.db"):
+                sweep(tmp_path / "link.db")
+
+    table = sweep(path, progress=meanwhile)
+    assert seen == [1, 2, 3, 4]
+    assert_frame_equal(sweep(path), table)
+    assert len(runs) == 4
+    assert {file.name for file in tmp_path.iterdir()} == {"s.db", "link.db"}
+
+
+def test_a_failure_does_not_replace_a_finished_run(tmp_path, runs):
+    """For file systems on which the lock does not hold."""
+    table = sweep(path := tmp_path / "s.db")
+    with contextlib.closing(store.Store(path, create=True)) as late:
+        late.add(0, runs[0], {}, job.Result({}, "Out of memory."))
+    assert_frame_equal(mw.read_sweep(path), table)
+
+
+def test_a_slow_reader_does_not_hold_up_a_sweep(tmp_path, monkeypatch):
+    sweep(path := tmp_path / "s.db")
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda file, **options: connect(file, **options | {"timeout": 0}))
+    with contextlib.closing(store.Store(path, create=False)) as reader:
+        next(reading := reader.runs())
+        assert len(sweep(path, replicates=3)) == 6
+        assert len(list(reading)) == 3
+
+
+def test_the_lock_is_removed_where_open_files_cannot_be(tmp_path, monkeypatch):
+    unlink = Path.unlink
+
+    def as_on_windows(path, **options):
+        if str(path) in (file.path for file in psutil.Process().open_files()):
+            raise PermissionError
+        unlink(path, **options)
+
+    monkeypatch.setattr(Path, "unlink", as_on_windows)
+    sweep(tmp_path / "s.db")
+    assert [file.name for file in tmp_path.iterdir()] == ["s.db"]
+
+
+def test_a_file_with_the_name_of_the_lock_is_left_alone(tmp_path):
+    (other := tmp_path / "s.db-lock").write_text("Precious. " * 50)
+    assert len(sweep(tmp_path / "s.db")) == 4
+    assert other.read_text() == "Precious. " * 50
 
 
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch, runs):
