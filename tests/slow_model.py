@@ -1,6 +1,7 @@
 """A model for tests that interrupt a sweep. It notes each run in a file, with its process."""
 
 import os
+import signal
 import time
 from pathlib import Path
 
@@ -13,6 +14,30 @@ class Slow(mw.ContactProcess):
             file.write(f"{os.getpid()} {kwargs['rng']}\n")
         time.sleep(0.1)
         super().__init__(**kwargs)
+
+
+class Deadly(Slow):
+    """It ends its own process or a Dask worker that the test has listed, or is there when that happens."""
+
+    def __init__(self, log, role, **kwargs):
+        super().__init__(log, n=50, engine="agents", **kwargs)
+        log = Path(log)
+        first_try = sum(seed == kwargs["rng"] for _, seed in started(log)) == 1
+        if role == "bystander" and first_try:
+            time.sleep(120)
+        if role == "kill":
+            wait_for(
+                lambda: (
+                    len(started(log) if first_try else mw.read_sweep(log.with_name("kill.db"))) > first_try
+                )
+            )
+            for pid in {os.getpid(), os.getppid()} & set(
+                map(int, log.with_name("workers").read_text().split())
+            ):
+                os.kill(pid, signal.SIGKILL)
+            time.sleep(120)
+        if role == "crash":
+            os._exit(7)
 
 
 def started(log):

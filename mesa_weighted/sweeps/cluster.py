@@ -1,36 +1,25 @@
-"""Runs on a Dask cluster. The job reaches each worker once, through a plugin, also those that join later."""
+"""Runs on a Dask cluster, as the coordinator sees them."""
 
 import contextlib
-import itertools
 import time
 import uuid
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
 from ..base.errors import InputError
-from .job import Job, Result, unpack
+from .job import Job, Result
 from .plan import Task
 
 try:
     import distributed
+
+    from .delivery import Delivery, attempt, mark_of
 except ImportError:
     raise InputError("cluster= needs Dask. Install the 'cluster' extra: pip install distributed") from None
 
 _PATIENCE = 300  # Seconds without any worker, after which the sweep stops waiting.
-
-
-class _Delivery(distributed.WorkerPlugin):
-    def __init__(self, packed: bytes) -> None:
-        self.packed = packed
-
-    def setup(self, worker: Any) -> None:
-        self.run = unpack(self.packed)
-        self.packed = b""
-
-
-def _run(delivery: str, task: tuple) -> tuple:
-    return tuple(distributed.get_worker().plugins[delivery].run(Task(*task)))
 
 
 def run_on_cluster(
@@ -43,22 +32,21 @@ def run_on_cluster(
         )
         delivery = f"mesa-weighted-{uuid.uuid4().hex}"
         try:
-            client.register_plugin(_Delivery(job.packed()), name=delivery)
+            client.register_plugin(Delivery(job.packed()), name=delivery)
         except ImportError as error:
             raise InputError(
                 f"The cluster cannot load the job ({error}). Install mesa-weighted there too."
             ) from None
         cleanup.callback(_withdraw, client, delivery)
-        # Dask blames every task that a dead worker held, so those are tried once more, each on its own.
-        suspects = []
-        for task, result in _stream(client, delivery, tasks):
+        # A death cuts short all runs on that worker. Each gets one more try, with a worker to itself.
+        suspects = set()
+        for task, result in _stream(client, delivery, tasks, alone=False):
             if result is None:
-                suspects.append(task)
+                suspects.add(task)
             else:
                 yield task, result
-        for suspect in suspects:
-            for task, result in _stream(client, delivery, [suspect]):
-                yield task, result or Result({}, "The worker process died during this run, again and again.")
+        for task, result in _stream(client, delivery, filter(suspects.__contains__, tasks), alone=True):
+            yield task, result or Result({}, "The cluster's worker died during this run, twice.")
 
 
 def _connect(address: Any) -> Any:
@@ -73,33 +61,51 @@ def _connect(address: Any) -> Any:
 def _withdraw(client: Any, delivery: str) -> None:
     with contextlib.suppress(Exception):  # The cluster may be gone, and that must not hide why.
         client.unregister_worker_plugin(delivery)
+        client.set_metadata(delivery, {})
 
 
-def _stream(client: Any, delivery: str, tasks: Iterable[Task]) -> Iterator[tuple[Task, Result | None]]:
-    """Keep two tasks in flight for each thread of the cluster. None stands for a run whose workers died."""
-    waiting = iter(tasks)
+def _stream(
+    client: Any, delivery: str, tasks: Iterable[Task], alone: bool
+) -> Iterator[tuple[Task, Result | None]]:
+    """Two tasks are in flight for each thread, or each worker if `alone`. None: the run was cut short."""
+    waiting = deque(tasks)
     flying: dict[Any, Task] = {}
     finished = distributed.as_completed(loop=client.loop)
     slots, counted, staffed = 2, 0.0, time.monotonic()
     try:
         while True:
             if (now := time.monotonic()) - counted > 2:
-                threads = sum(client.nthreads().values())
+                begun = [
+                    x
+                    for x in flying
+                    if alone and client.get_metadata(mark_of(delivery, flying[x], alone), False)
+                ]
+                threads = sum(1 if alone else count for count in client.nthreads().values())
+                for future in begun if not threads else ():  # No worker is left to find their marks.
+                    client.cancel(future)
+                    yield flying.pop(future), None
                 slots, counted, staffed = max(2 * threads, 2), now, now if threads else staffed
                 if now - staffed > _PATIENCE:
                     raise InputError(
                         f"The cluster has had no worker for {_PATIENCE} s. Start some, and run again."
                     )
-            for task in itertools.islice(waiting, max(slots - len(flying), 0)):
-                future = client.submit(_run, delivery, tuple(task), pure=False)
+            while waiting and len(flying) < slots:
+                task = waiting.popleft()
+                future = client.submit(attempt, delivery, tuple(task), alone, pure=False)
                 flying[future] = task
                 finished.add(future)
             if not flying:
                 return
             with finished.thread_condition:
                 finished.thread_condition.wait_for(finished.has_ready, timeout=1)
-            for future in finished.next_batch(block=False):
-                yield flying.pop(future), _outcome(future)
+            for future in filter(flying.__contains__, finished.next_batch(block=False)):
+                task = flying.pop(future)
+                try:
+                    yield task, _outcome(future)
+                except (
+                    distributed.KilledWorker
+                ):  # Dask also blames tasks that only waited. The mark will tell.
+                    waiting.append(task)
     finally:
         with contextlib.suppress(Exception):
             client.cancel(list(flying))
@@ -107,9 +113,7 @@ def _stream(client: Any, delivery: str, tasks: Iterable[Task]) -> Iterator[tuple
 
 def _outcome(future: Any) -> Result | None:
     try:
-        return Result(*future.result())
-    except distributed.KilledWorker:
-        return None
+        return (result := future.result()) and Result(*result)
     except CancelledError:
         raise InputError(
             "The cluster cancelled the sweep, or has stopped. Restart it, and run again."

@@ -19,10 +19,13 @@ from .plan import Task
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _TRIES = 2  # A worker may be killed from outside, so its run gets a second chance.
-# Replies use a copy of the standard output, and whatever a model prints goes to the standard error.
+_IDLE = 300  # Seconds. On a cluster, nothing else ends the workers of a sweep that was killed.
+# The pipes move off the standard streams, and whatever a model prints goes to the standard error. On Windows,
+# loading a library can hang while another thread reads the standard input.
 _BOOT = (
     "import os, pickle, sys; replies = os.fdopen(os.dup(1), 'wb'); os.dup2(2, 1);"
-    f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve(replies)"
+    "requests = os.fdopen(os.dup(0), 'rb'); os.dup2(os.open(os.devnull, os.O_RDONLY), 0);"
+    f"sys.path[:] = pickle.load(requests); from {__name__} import serve; serve(requests, replies)"
 )
 
 
@@ -33,13 +36,13 @@ def run_locally(job: Job, tasks: Sequence[Task], count: int) -> Generator[tuple[
     done: queue.Queue[Any] = queue.Queue()
     for task in tasks:
         waiting.put(task)
-    workers = [_Worker(packed) for _ in range(count)]
+    workers = [Worker(packed) for _ in range(count)]
     feeders = [threading.Thread(target=worker.feed, args=(waiting, done), daemon=True) for worker in workers]
     try:
         for feeder in feeders:
             feeder.start()
         for _ in tasks:
-            if isinstance(outcome := done.get(), Exception):
+            if isinstance(outcome := _next(done), Exception):
                 raise outcome
             yield outcome
     finally:
@@ -47,7 +50,15 @@ def run_locally(job: Job, tasks: Sequence[Task], count: int) -> Generator[tuple[
             worker.close()
 
 
-class _Worker:
+def _next(done: queue.Queue[Any]) -> Any:
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return done.get(timeout=0.2)  # On Windows, Ctrl-C does not end a wait.
+
+
+class Worker:
+    """A process that starts with its first run, and again if it has died."""
+
     def __init__(self, packed: bytes) -> None:
         self._packed = packed
         self._process: Any = None
@@ -58,45 +69,50 @@ class _Worker:
         try:
             while not self._closed:
                 task = waiting.get_nowait()
-                done.put((task, self._run(task)))
+                done.put((task, self.run(task)))
         except queue.Empty:
             pass
         except Exception as error:
             done.put(error)
         finally:
-            self._stop()
+            self.stop()
 
-    def _run(self, task: Task) -> Result:
+    def run(self, task: Task) -> Result:
         status = None
         for _ in range(_TRIES):
+            if self._process is not None and self._process.poll() is not None:
+                self.stop()  # It ended between runs.
+            fresh = self._process is None
+            if fresh and not self._start():
+                break
             try:
-                if self._process is None:
-                    self._start()
-                self._send(task)
+                for message in (sys.path, self._packed, task) if fresh else (task,):
+                    self._send(message)
                 return pickle.load(self._process.stdout)
-            except (BrokenPipeError, EOFError, pickle.UnpicklingError):
-                status = self._stop()
+            except (OSError, EOFError, pickle.UnpicklingError):  # Windows calls a broken pipe EINVAL.
+                status = self.stop()
         return Result({}, f"The worker process died during this run, twice (exit status {status}).")
 
-    def _start(self) -> None:
+    def _start(self) -> bool:
         with self._lock:
             if self._closed:
-                raise EOFError
+                return False
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _BOOT],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | _ONE_THREAD,
                 start_new_session=True,  # Ctrl-C is for the coordinator to handle.
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # The same, on Windows.
             )
-        self._send(sys.path)
-        self._send(self._packed)
+        return True
 
     def _send(self, message: Any) -> None:
         pickle.dump(message, self._process.stdin)
         self._process.stdin.flush()
 
-    def _stop(self) -> int | None:
+    def stop(self) -> int | None:
+        """End the process and give its exit status. Not for use during a run."""
         with self._lock:
             process, self._process = self._process, None
         if process is None:
@@ -107,25 +123,33 @@ class _Worker:
         return process.wait()
 
     def close(self) -> None:
+        """Kill the process for good, from any thread."""
         with self._lock:
             self._closed = True
             if self._process is not None:
                 self._process.kill()
 
 
-def serve(replies: Any) -> None:
+def serve(requests: Any, replies: Any) -> None:
     """A worker's life. It ends when its pipe closes, even in mid-run, so `kill -9` leaves no orphans."""
     messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
             while True:
-                messages.put(pickle.load(sys.stdin.buffer))
-        sys.stdout.flush()
-        os._exit(0)
+                messages.put(pickle.load(requests))
+        leave()
+
+    def leave() -> None:
+        try:
+            sys.stdout.flush()
+        finally:
+            os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     run = unpack(messages.get())
-    while True:
-        pickle.dump(run(messages.get()), replies)
-        replies.flush()
+    with contextlib.suppress(queue.Empty):
+        while True:
+            pickle.dump(run(messages.get(timeout=_IDLE)), replies)
+            replies.flush()
+    leave()

@@ -4,15 +4,20 @@ import contextlib
 import socket
 import subprocess
 import sys
+import threading
+import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import distributed
+import psutil
 import pytest
 from pandas.testing import assert_frame_equal
-from slow_model import Slow, started, wait_for
+from slow_model import Deadly, Slow, started, wait_for
 
 import mesa_weighted as mw
-from mesa_weighted.sweeps import cluster
+from mesa_weighted.sweeps import cluster, delivery
 
 
 @contextlib.contextmanager
@@ -55,7 +60,10 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(tmp_path, monkeypatch):
     ):
         client.wait_for_workers(2, timeout=120)
         running = background.submit(mw.sweep, Slow, grid, cluster=address, **options)
-        wait_for(lambda: running.done() or sum(pid == victim.pid for pid, _ in started(log)) >= 3)
+        children = psutil.Process(victim.pid).children
+        wait_for(
+            lambda: running.done() or sum(x.pid == pid for x in children() for pid, _ in started(log)) >= 3
+        )
         victim.kill()
         assert not running.done()
         table = running.result(120)
@@ -71,6 +79,66 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(tmp_path, monkeypatch):
         )
     assert max(len(repr(arguments)) for arguments in sent) < 300  # No task carries the network.
     assert_frame_equal(table, mw.sweep(Slow, grid, workers=1, **options), check_exact=True)
+
+
+@pytest.mark.filterwarnings("ignore:1 of 2 runs failed")
+def test_a_deadly_run_costs_two_deaths_and_no_other_run(tmp_path):
+    address, log = f"tcp://127.0.0.1:{(port := free_port())}", tmp_path / "log"
+    worker = "worker", address, "--no-nanny", "--nthreads"
+
+    def sweep(other, role):
+        grid, store = {"role": [other, role], "log": str(log)}, tmp_path / f"{role}.db"
+        mw.sweep(Deadly, grid, steps=1, rng=1, cluster=client, store=store)
+        table, starts = mw.read_sweep(store), Counter(seed for _, seed in started(log))
+        log.unlink()
+        assert table["error"].notna().tolist() == [False, True]
+        return table["seed"].map(starts).tolist(), table["error"][1]
+
+    with (
+        ThreadPoolExecutor(1) as background,
+        dask(tmp_path, "scheduler", "--port", str(port)),
+        dask(tmp_path, *worker, "2") as first,
+        distributed.Client(address, timeout=120) as client,
+    ):
+        client.wait_for_workers(1, timeout=120)
+        starts, error = background.submit(sweep, "fine", "crash").result(120)
+        assert starts == [1, 2]
+        assert "exit status 7" in error
+        assert first.poll() is None
+        wait_for(lambda: not psutil.Process(first.pid).children())
+
+        # As when the system ends a whole container. The second try takes the cluster's last worker.
+        (tmp_path / "workers").write_text(str(first.pid))
+        running = background.submit(sweep, "bystander", "kill")
+        first.wait(120)
+        with dask(tmp_path, *worker, "1") as second:
+            (tmp_path / "workers").write_text(str(second.pid))
+            starts, error = running.result(120)
+    assert starts == [2, 2]
+    assert "died" in error
+
+
+def test_second_tries_do_not_share_a_worker(monkeypatch):
+    marks, under_way, seen = {}, [], []
+
+    def run(task):
+        under_way.append(task)
+        time.sleep(0.05)
+        seen.append(len(under_way))
+        return [under_way.pop()]
+
+    plugin = SimpleNamespace(run=run, alone=threading.Lock())
+    scheduler = SimpleNamespace(
+        get_metadata=lambda keys, default: marks.get(tuple(keys), default),
+        set_metadata=lambda keys, value: marks.update({tuple(keys): value}),
+    )
+    monkeypatch.setattr(distributed, "get_worker", lambda: SimpleNamespace(plugins={"job": plugin}))
+    monkeypatch.setattr(distributed, "get_client", lambda: scheduler)
+    tasks = [tuple(f"{name}{i}" for name in delivery.Task._fields) for i in range(3)]
+    with ThreadPoolExecutor(3) as threads:
+        for _ in range(2):  # Dask repeats a finished task if a worker dies with its result.
+            assert all(threads.map(lambda task: delivery.attempt("job", task, True), tasks))
+    assert seen == [1] * 6
 
 
 def test_a_cluster_without_workers_does_not_hang(tmp_path, monkeypatch):

@@ -1,4 +1,6 @@
+import errno
 import os
+import stat
 import subprocess
 import sys
 
@@ -12,6 +14,7 @@ from pandas.testing import assert_frame_equal
 import mesa_weighted as mw
 from mesa_weighted.base import threads
 from mesa_weighted.gallery import parse_values
+from mesa_weighted.sweeps import pool
 
 GRID = {"theta": [0, 1], "lam": [0.2, 4], "n": 100}
 
@@ -25,6 +28,8 @@ class Fragile(mw.ContactProcess):
         print("A model may print.")
         if fate == "raise":
             raise KeyError("oops")
+        if fate == "read":  # On Windows, merely loading a library hangs if the input is the busy pipe.
+            assert not stat.S_ISFIFO(os.fstat(0).st_mode)
         if fate == "die":
             os._exit(7)
         reporters = {
@@ -86,6 +91,41 @@ def test_failures_are_recorded_and_the_rest_go_on():
     assert "exit status 7" in table["error"][1]
     assert (table["density"][2], table["threads"][2]) == (sweep({"fate": "fine"}, Fragile)["density"][0], 1)
     assert mw.summarize(table)[["runs", "failed"]].to_numpy().tolist() == [[0, 1], [0, 1], [1, 0]]
+
+
+def test_a_dead_worker_as_windows_reports_it(monkeypatch):
+    send, broken = pool.Worker._send, []
+
+    def fail_once(worker, message):
+        if isinstance(message, pool.Task) and not broken:
+            broken.append(message)
+            raise OSError(errno.EINVAL, "Invalid argument")
+        send(worker, message)
+
+    monkeypatch.setattr(pool.Worker, "_send", fail_once)
+    table = sweep({"fate": "read"}, Fragile, workers=2, replicates=1, steps=0)
+    assert broken
+    assert table["error"].isna().all()
+
+
+def test_a_forgotten_worker_ends_and_is_replaced(monkeypatch):
+    monkeypatch.setattr(
+        pool, "_BOOT", pool._BOOT.replace("; serve(", "; serve.__globals__['_IDLE'] = 0.5; serve(")
+    )
+    monkeypatch.setattr(pool, "_TRIES", 1)
+    worker, task = pool.Worker(b"No job."), pool.Task((), 0, 1, "")
+    try:
+        assert "could not load" in worker.run(task).error
+        assert worker._process.wait(60) == 0
+        assert "could not load" in worker.run(task).error
+    finally:
+        worker.stop()
+
+
+def test_a_worker_that_cannot_start_is_not_blamed_on_a_run(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+    with pytest.raises(FileNotFoundError):
+        sweep(workers=2)
 
 
 def test_a_model_typed_at_a_prompt_needs_no_file_and_no_main_guard(tmp_path):
