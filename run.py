@@ -2,16 +2,28 @@
 
 import importlib.util
 import os
+import signal
+import subprocess
 import sys
 from pathlib import Path
 
-from mesa_weighted.cli import main
+
+def hand_over() -> None:
+    """This Python lacks the dependencies, and may be too old for the package. Go on in .venv."""
+    venv = Path(__file__).resolve().with_name(".venv")
+    if Path(sys.prefix).resolve() != venv.resolve():
+        if (python := venv / "bin" / "python").exists():
+            os.execv(python, [str(python), *sys.argv])
+        if (python := venv / "Scripts" / "python.exe").exists():
+            # On Windows, execv neither waits nor quotes. Ctrl-C reaches both processes, and is the child's.
+            signal.signal(signal.SIGINT, lambda number, frame: None)
+            sys.exit(subprocess.call([python, *sys.argv]))
+    sys.exit("The dependencies are missing. Run `make install`, or `pip install .`")
+
 
 if __name__ == "__main__":
     if not all(map(importlib.util.find_spec, ("mesa", "numba", "typer"))):
-        # This Python lacks the dependencies, so hand over to the environment that `make` sets up.
-        venv = Path(__file__).resolve().with_name(".venv")
-        if not (venv / ".core").exists() or Path(sys.prefix) == venv:
-            sys.exit("The dependencies are missing. Run `make install`, or `pip install .`")
-        os.execv(venv / "bin" / "python", [str(venv / "bin" / "python"), *sys.argv])
+        hand_over()
+    from mesa_weighted.cli import main
+
     main()

@@ -6,6 +6,7 @@ Names are imported on first use, so that the command line starts at once.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from .base.streams import make_tolerant as _make_tolerant
 from .base.version import __version__ as __version__
 
 if _TYPE_CHECKING:
@@ -80,6 +81,8 @@ _HOMES = {
     "sweeps": "read_sweep summarize sweep",
     "checks": "Report check ensemble quasi_stationary",
 }
+
+_make_tolerant()  # Equations, notes, tables and messages hold signs that cp1252 and ASCII lack.
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,7 @@
 """Refuse work that cannot fit in memory before it starts."""
 
 import contextlib
+import ctypes
 import math
 import os
 from functools import cache
@@ -15,9 +16,13 @@ def installed() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if windows := getattr(ctypes, "windll", None):
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its own size, and then the physical memory.
+        if windows.kernel32.GlobalMemoryStatusEx(status):
+            limits.append(status[1])
     with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    return min(limit for limit in limits if limit > 0)
 
 
 def require(size: float, what: str, instead: str) -> None:

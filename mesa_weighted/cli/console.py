@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
+from ..base.streams import SPELL
+
 _VERDICTS = {"agrees": "blue", "deviates": "bold dark_orange3", "inconclusive": "dim"}
 _NUMBERS = {"simulated", "predicted", "error", "runs", "share", "escape time"}
 
@@ -31,7 +33,11 @@ def table(rows: Sequence[Mapping[str, str]]) -> None:
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
     )
     for name in rows[0]:
-        grid.add_column(name, justify="right" if name in _NUMBERS else "left", overflow="fold")
+        grid.add_column(
+            Text(_printable(name, console.encoding)),
+            justify="right" if name in _NUMBERS else "left",
+            overflow="fold",
+        )
     for row in rows:
         grid.add_row(
             *(Text(_printable(cell, console.encoding), _VERDICTS.get(cell, "")) for cell in row.values())
@@ -41,4 +47,8 @@ def table(rows: Sequence[Mapping[str, str]]) -> None:
 
 def _printable(text: str, encoding: str) -> str:
     """Without control characters, which a label could use to drive the terminal, and fit for the stream."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
+    return (
+        re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+        .encode(encoding, SPELL)
+        .decode(encoding)
+    )

@@ -64,7 +64,7 @@ def spells(timeline: Timeline, size: int, directed: bool, activity: str) -> Spel
         moments[busy],
         moments[busy + 1],
         sparse.csr_array(both, shape=(len(busy), size)).max(axis=1).toarray().ravel(),
-        found.searchsorted(np.arange(len(busy) + 1) * len(keys)),
+        found.searchsorted(np.arange(len(busy) + 1, dtype=np.int64) * len(keys)),
         found % max(len(keys), 1),
         picks.astype(float),
         pairs,

@@ -131,7 +131,7 @@ class Column:
         if (values := self.values) is None or len(self.labels) < 3:
             return False
         rows, repeats = len(values), repetition(ends)
-        coarse = self.is_whole and math.gcd(*np.diff(np.unique(values)).astype(int).tolist()) >= _COARSE
+        coarse = self.is_whole and math.gcd(*np.diff(np.unique(values)).astype(np.int64).tolist()) >= _COARSE
         if (np.diff(values) >= 0).all():
             return (rows >= MANY and len(self.labels) >= MANY / 2) or (coarse and repeats > 1)
         even = _EVEN < (np.median(values) - values.min()) / np.ptp(values) < 1 - _EVEN

@@ -50,7 +50,7 @@ def read(text: bytes, options: Options) -> Edges:
     else:
         codes, numbers = cells.factorized(cells.at(rows[:, None], np.arange(2)).ravel())
         vertices = np.array(
-            [int(x) - 1 if x.isascii() and x.isdecimal() and len(x) < 12 else -1 for x in numbers], dtype=int
+            [int(x) - 1 if x.isascii() and x.isdecimal() and len(x) < 12 else -1 for x in numbers], np.int64
         )[codes]
         if len(bad := np.flatnonzero((vertices < 0) | (vertices >= size))):
             raise InputError(
