@@ -84,7 +84,6 @@ def test_text_files_name_their_encoding():
     calls = [
         (f"{file.name}:{node.lineno}", ast.unparse(node))
         for file in files
-        if file.parent.name != "dashboard"  # Its one text file is ASCII.
         for node in ast.walk(ast.parse(file.read_bytes()))
         if isinstance(node, ast.Call)
         and ast.unparse(node.func).rpartition(".")[2] in ("open", "read_text", "write_text")

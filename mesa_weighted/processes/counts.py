@@ -16,7 +16,7 @@ from ..kernels.counts import Tally
 from ..predictions import MetapopulationSystem
 from ..schedulers import Schedule
 from ..theory.census import MOST, Census, counts_by_label, from_file
-from ..theory.rates import planned
+from ..theory.rates import Rate, planned
 from ..theory.regime import Laws, Regime
 from .compiled_counts import CompiledCounts
 
@@ -48,6 +48,8 @@ class Counts(Process):
         self.leap = number("leap", leap, 0, _COARSEST)
         self._given = self.regime = Regime.parse(self.network, rules, states, mobility, travel, frequency)
         self._changes = [(t, self._given.resolved(rates)) for t, rates in planned(changes)]
+        factors = {text: x for text, x in rules.items() if isinstance(x, Rate)}
+        self._options = {k: x for k, x in {"changes": dict(self._changes), "factors": factors}.items() if x}
         if self._changes and self._changes[0][0] == 0:
             self.regime = self.regime.changed(self.network, self._changes.pop(0)[1])
         census = Census.parse(initial, population, self.network, self.regime.rules)
@@ -235,10 +237,9 @@ class Counts(Process):
     # Observing.
 
     def arguments(self) -> dict[str, Any]:
-        system = self._first_system
-        rules = system.rules
+        rules = self._first_system.rules
         del rules["mobility"], rules["travel"]
-        return {"rules": rules} | ({"changes": system.changes} if system.changes else {})
+        return {"rules": rules} | self._options
 
     def start_at(self, label: Hashable) -> dict[str, Any]:
         system, found = self._first_system, self._first_system.contagion

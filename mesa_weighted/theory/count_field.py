@@ -19,7 +19,8 @@ from ..rules import CountRules
 from .regime import Laws
 
 _RTOL, _ATOL = 1e-10, 1e-16  # A millionth of a traveller can start an outbreak here, so it has to be right.
-_IMPLICIT = 600  # The most equations for which a Jacobian is affordable.
+_PATIENCE = 500  # Explicit steps after which a system is taken to be stiff,
+_IMPLICIT = 600  # and the most equations for which a Jacobian is then affordable.
 _KEPT = 4_000_000  # Steps × equations that are remembered. An earlier time then begins anew.
 _EVALUATION = 30_000  # The Python around one, in compiled hops.
 _SETTLED, _DOUBLINGS = 1e-9, 60
@@ -76,8 +77,9 @@ class CountPath:
         self._pieces: list[integrate.DenseOutput] = []
         self._solver = self._begin(0, self._start.ravel())
 
-    def _begin(self, stage: int, y: np.ndarray) -> integrate.OdeSolver:
-        self._stage, (t, laws) = stage, self._stages[stage]
+    def _begin(self, stage: int, y: np.ndarray, stiff_from: float | None = None) -> integrate.OdeSolver:
+        self._stage, self._steps, (t, laws) = stage, 0, self._stages[stage]
+        t = stiff_from or t
         end = self._stages[stage + 1][0] if stage + 1 < len(self._stages) else math.inf
         changes = np.column_stack([laws.changes, self._infects])
 
@@ -89,7 +91,7 @@ class CountPath:
             return slopes.ravel()
 
         first = min(1e-6 / (max(laws.rates.max(initial=0), laws.mobility.max()) or 1), end - t)
-        method = integrate.LSODA if y.size <= _IMPLICIT else integrate.DOP853
+        method = integrate.Radau if stiff_from else integrate.DOP853
         return method(derivative, t, y, min(end, 1e300), first_step=first, rtol=_RTOL, atol=_ATOL)
 
     def reach(self, t: float) -> float:
@@ -99,6 +101,13 @@ class CountPath:
         while self._times[-1] < t and self._spent < self._evaluations and self._solver.status != "failed":
             if self._solver.status == "finished":
                 self._solver = self._begin(self._stage + 1, self._solver.y)
+            elif (
+                self._steps == _PATIENCE
+                and self._start.size <= _IMPLICIT
+                and isinstance(self._solver, integrate.DOP853)
+            ):
+                self._solver = self._begin(self._stage, self._solver.y, self._solver.t)
+            self._steps += 1
             with np.errstate(all="ignore"):
                 self._solver.step()
             if self._solver.status == "failed" or not self._solver.y.max() < 1e100:

@@ -126,3 +126,12 @@ def test_nobody_travels_in_hmf_after_the_last_contact():
         )
         model.step()
     assert model.by_vertex()["count_A_hmf"][0] == pytest.approx(100 / np.e)
+
+
+def test_stiff_equations_and_their_limit():
+    """Travel is 10⁵ times as fast as the rules, so that the vertices are one well-mixed population."""
+    rules, start = {"I + S -> I + I": 2, "I -> S": 1}, {"I": {0: 100}, "S": "rest"}
+    ring = nx.cycle_graph(10)
+    model = mw.Metapopulation(rules=rules, initial=start, population=1_000, mobility=1e5, network=ring)
+    assert model.predict(3)["density_I"] == pytest.approx(0.5 / (1 + 49 * np.exp(-3)), rel=1e-5)
+    assert model.predict(np.inf)["density_I"] == pytest.approx(0.5, rel=1e-8)
