@@ -86,7 +86,7 @@ class WeightedNetworkGrid(NetworkGrid):
         if node_id not in self._cells:
             self._network.core.vertex(node_id)
         ours = isinstance(agent, Resident)  # Its `pos` is a property that would call this method again.
-        old = agent._pos if ours else agent.pos  # noqa: SLF001
+        old = agent._pos if ours else getattr(agent, "pos", None)  # noqa: SLF001
         if self._watcher is not None:
             self._watcher.moving(agent, old, node_id)
         if old is not None:
@@ -99,7 +99,7 @@ class WeightedNetworkGrid(NetworkGrid):
 
     def remove_agent(self, agent: Agent) -> None:
         """Take an agent off the grid."""
-        if agent.pos is None:
+        if getattr(agent, "pos", None) is None:  # On Mesa 4, only a placed agent has one.
             raise InputError(f"{agent!r} is not on the grid, so it cannot be taken off.")
         if self._watcher is not None:
             self._watcher.moving(agent, agent.pos, None)

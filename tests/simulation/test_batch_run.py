@@ -15,6 +15,8 @@ from oracles import column, finished
 import mesa_weighted as mw
 from mesa_weighted import gallery
 
+pytestmark = pytest.mark.skipif(not hasattr(mesa, "batch_run"), reason="Mesa 4 has no batch_run.")
+
 
 def batch(model, parameters, seeds=(1, 2), **options):
     if "rng" in inspect.signature(mesa.batch_run).parameters:

@@ -3,6 +3,7 @@
 import copy
 import gc
 import pickle
+import random
 import signal
 import threading
 import weakref
@@ -15,6 +16,7 @@ from oracles import column
 from pandas.testing import assert_frame_equal
 
 import mesa_weighted as mw
+from mesa_weighted.base.seeds import Stream, child_seed
 from mesa_weighted.core import run_of
 
 MODELS = [mw.RandomWalk, mw.ContactProcess]
@@ -27,7 +29,7 @@ def test_agents_and_grid_are_true_whenever_read(kind, engine):
     assert run_of(model).driver.populated == (engine == "agents")
     model.step()
     grid = model.grid
-    assert isinstance(grid, mesa.space.NetworkGrid)
+    assert not hasattr(mesa, "space") or isinstance(grid, mesa.space.NetworkGrid)
     for _ in range(4):
         model.step()
         expected = model.by_vertex()["walkers" if kind is mw.RandomWalk else "density"]
@@ -100,6 +102,14 @@ def test_a_seed_fixes_everything_in_any_spelling(kind, engine):
         == kind(n=100, rng=unseeded.seed, scheduler="annealed").network.core.fingerprint
     )
     assert unseeded.network.core.fingerprint == mw.ucm(100, rng=unseeded.seed).core.fingerprint
+
+
+def test_mesas_generators_start_alike_on_every_version():
+    model, seed = mw.RandomWalk(n=100, engine="compiled", rng=1), child_seed(1, Stream.MESA)
+    for _ in range(2):
+        assert model.random.random() == random.Random(seed).random()
+        assert model.rng.random() == np.random.default_rng(seed).random()
+        model.reset_rng()
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -177,9 +187,14 @@ def test_a_model_steps_on_after_an_exception():
 def test_the_grid_works_in_a_plain_mesa_model():
     model, grid = mesa.Model(), mw.WeightedNetworkGrid(nx.cycle_graph(4, nx.DiGraph), rng=1)
     agent = mesa.Agent(model)
+    with pytest.raises(ValueError, match="not on the grid"):
+        grid.remove_agent(agent)
     grid.place_agent(agent, 0)
     grid.move_agent(agent, grid.choose_neighbor(agent.pos))
     assert (agent.pos, grid.get_neighbors(0), grid.get_neighborhood(0, radius=2)) == (1, [agent], [1, 2])
+    assert grid.get_neighborhood(3, include_center=True, radius=2) == [3, 0, 1]
+    assert (grid.get_neighbors(1), grid.get_neighbors(1, include_center=True)) == ([], [agent])
+    assert grid.agents.random is model.random
     grid.remove_agent(agent)
     assert grid.is_cell_empty(1)
     assert agent.pos is None
