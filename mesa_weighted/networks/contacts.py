@@ -139,6 +139,10 @@ class Contacts:
         """The same contacts with attributes of the people, as in `WeightedNetwork.with_attributes`."""
         return Contacts(self.network.with_attributes(table))
 
+    def numbered(self) -> Contacts:
+        """The same contacts with the labels 0, 1, 2, …, as in `WeightedNetwork.numbered`."""
+        return Contacts(self.network.numbered())
+
     def largest_component(self) -> Contacts:
         """The contacts within the aggregate's largest connected part. The period stays."""
         return Contacts(self.network.largest_component())

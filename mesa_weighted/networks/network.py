@@ -144,6 +144,14 @@ class WeightedNetwork:
         columns = {**self.core.attributes.columns(), **aligned(table, self.core.vertices)}
         return replace(self, core=replace(self.core, attributes=Attributes(columns)))
 
+    def numbered(self) -> WeightedNetwork:
+        """The same network with the labels 0, 1, 2, … in order, which Mesa's own drawing needs.
+
+        The old labels become the vertex attribute "label", unless that name is in use.
+        """
+        attributes = Attributes({"label": self.labels, **self.core.attributes.columns()})
+        return replace(self, core=replace(self.core, labels=range(len(self)), attributes=attributes))
+
     def neighbors(self, label: Hashable) -> dict[Hashable, float]:
         """The weight from one vertex to each of its neighbours, by label."""
         vertex = self.core.vertex(label)
