@@ -34,7 +34,7 @@ def real():
     """The folder of public network files, which are not ours to ship."""
     folder = Path(os.environ.get("MESA_WEIGHTED_NETWORKS", ROOT.parent / "shared" / "networks"))
     if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop = pytest.fail if "MESA_WEIGHTED_NETWORKS" in os.environ else pytest.skip
         stop("The public network files are absent: set MESA_WEIGHTED_NETWORKS to their folder.")
     return folder
 
