@@ -22,7 +22,7 @@ class Result:
 
     @property
     def missed(self):
-        return self.target is not None and (
+        return self.target is not None and bool(
             self.ratio > self.target if self.at_most else self.ratio < self.target
         )
 
