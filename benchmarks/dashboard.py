@@ -27,7 +27,7 @@ def frames_a_second(browser, url, model, size):
         tab.choose("Model", model)
         expect(tab.text).to_contain_text("Density")
     tab.step()
-    tab.page.wait_for_timeout(20_000)  # For the compiler, the other runs and the bottlenecks.
+    tab.page.wait_for_timeout(12_000)  # For the compiler, the other runs and the bottlenecks.
     tab.click("▶")
     rate = tab.page.evaluate(_COUNT, SECONDS)
     tab.context.close()

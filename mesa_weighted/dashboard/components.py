@@ -17,22 +17,32 @@ from . import background, frames, widgets
 _HORIZON = 100  # Steps for which other runs are made at first.
 
 
-def use_frame(model: DiffusiveModel, draw: Callable[[Any], Any]) -> Any:
-    """The latest `draw(model)`. After a step it is drawn by the thread that stepped, outside the render.
+def use_live(model: DiffusiveModel, element: Any, draw: Callable[[Any], dict[str, Any]]) -> None:
+    """Keep the traits of an element's widget at `draw(model)`: after a step, in the thread that stepped.
 
-    Play must wait for its pictures. Solara starts a render again whenever another thread changes what it
-    read, so a render that drew them would be outdated by the next step every time, and the page would freeze.
+    That goes round Solara's render, which costs more than all the drawing. And a render starts again whenever
+    another thread changes what it read, so one that drew would be outdated by every step, and never end.
     """
 
-    def numbered() -> tuple[int, Any]:
+    def numbered() -> tuple[int, dict[str, Any]]:
         return update_counter.peek(), draw(model)
 
     latest = solara.use_memo(lambda: [numbered()], [model])
-    _, render_again = solara.use_state(object())
+    shown = solara.use_ref((latest, None))
+
+    def show() -> None:
+        frame, widget = shown.current
+        with widget.hold_sync():
+            for name, value in frame[0][1].items():
+                setattr(widget, name, value)
 
     def redraw(_: object = None) -> None:
         latest[0] = max(numbered(), latest[0], key=lambda frame: frame[0])  # Two threads may be drawing.
-        render_again(object())
+        show()
+
+    def attach() -> None:
+        shown.current = latest, solara.get_widget(element)
+        show()
 
     def follow() -> Any:
         unsubscribe = update_counter.subscribe(redraw)
@@ -40,13 +50,21 @@ def use_frame(model: DiffusiveModel, draw: Callable[[Any], Any]) -> Any:
             redraw()
         return unsubscribe
 
+    solara.use_effect(attach)
     solara.use_effect(follow, [model])
-    return latest[0][1]
 
 
 @solara.component
-def NetworkView(model: DiffusiveModel, on_vertex: Callable[[Any], None] | None = None) -> None:
-    """The network as it is now, to pan, zoom and search. `on_vertex` gets the label that is clicked."""
+def NetworkView(model: DiffusiveModel) -> None:
+    """The network as it is now, to pan, zoom and search: width by weight, size by degree, colour by state."""
+    LiveNetwork(model, None, None)
+
+
+@solara.component
+def LiveNetwork(
+    model: DiffusiveModel, on_vertex: Callable[[Any], None] | None, on_drawn: Callable[[int], None] | None
+) -> None:
+    """It reports the label that is clicked, and the number of each update that reaches the screen."""
     network, view, frozen = model.network, frames.view_of(model), run_of(model).process.system.frozen
 
     def find_groups() -> tuple[Any, list]:
@@ -58,11 +76,14 @@ def NetworkView(model: DiffusiveModel, on_vertex: Callable[[Any], None] | None =
             on_vertex(network.labels[view.shown[chosen[0]]])
 
     of, groups = solara.use_thread(find_groups, [network, frozen], intrusive_cancel=False).value or (None, [])
-    widgets.Network.element(
-        **use_frame(model, frames.network)._asdict(),
+    element = widgets.Network.element(
         groups=groups if of == (network, frozen) else [],
         hint="Click a vertex to start there." * bool(on_vertex),
         on_chosen=clicked,
+        on_drawn=on_drawn or (lambda number: None),
+    )
+    use_live(
+        model, element, lambda model: {"number": update_counter.peek(), **frames.network(model)._asdict()}
     )
 
 
@@ -71,10 +92,12 @@ def TimePlot(model: DiffusiveModel) -> None:
     """Coverage, densities and reporters in time, beside their predictions and the spread of other runs."""
     run, first = run_of(model), solara.use_memo(lambda: (model.scheduler, _HORIZON * model.dt), [model])
     spread: dict[str, Any] = solara.use_memo(dict, [model])
-    chart = use_frame(
-        model, lambda model: frames.in_time(model, dict(spread) if model.scheduler == first[0] else None)
-    )
-    until = first[1] * 4 ** max(math.ceil(math.log(model.t / first[1] or 1, 4)), 0)
+    longer, set_longer = solara.use_state(0)
+    until = first[1] * 4**longer
+
+    def draw(model: DiffusiveModel) -> dict[str, Any]:
+        set_longer(max(math.ceil(math.log(model.t / first[1] or 1, 4)), 0))
+        return {"chart": frames.in_time(model, dict(spread) if model.scheduler == first[0] else None)}
 
     def find_spread(cancel: threading.Event) -> None:
         # Python code of the user's would hold up the page.
@@ -82,19 +105,20 @@ def TimePlot(model: DiffusiveModel) -> None:
             spread.update(background.spread(run, until, cancel))
 
     solara.use_thread(find_spread, [model, until], intrusive_cancel=False)
-    widgets.Plot.element(chart=chart)
+    use_live(model, widgets.Plot.element(), draw)
 
 
 @solara.component
 def DegreePlot(model: DiffusiveModel) -> None:
     """First-passage times or densities by degree, beside their predictions."""
-    widgets.Plot.element(chart=use_frame(model, frames.by_degree))
+    use_live(model, widgets.Plot.element(), lambda model: {"chart": frames.by_degree(model)})
 
 
 @solara.component
 def ErrorText(model: DiffusiveModel) -> None:
     """The present values beside their predictions, in words."""
-    solara.Text(use_frame(model, frames.error_in_words), classes=["mw-error-text"])
+    element = solara.v.Html(tag="span", class_="mw-error-text")
+    use_live(model, element, lambda model: {"children": [frames.error_in_words(model)]})
 
 
 @solara.component

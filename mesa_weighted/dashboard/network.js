@@ -21,18 +21,20 @@ function render({model, el}) {
   const key = make(el, "div", {className: "mw-key"}), note = make(el, "div", {className: "mw-note"});
   // The view: the point at its centre, and how much of the layout fits between that and the nearest side.
   let view, drawnView, vertices, radii, pointed = -1, asked = 0, resting = 0, drag = null;
+  let width = 540, height = 500, explained;
 
-  const scale = () => Math.min(stage.clientWidth, stage.clientHeight) / 2 / view.reach;
+  const scale = () => Math.min(width, height) / 2 / view.reach;
 
   function places() {
-    const k = scale(), x = stage.clientWidth / 2, y = stage.clientHeight / 2;
+    const k = scale(), x = width / 2, y = height / 2;
     return vertices.points.map(p => [x + (p[0] - view.x) * k, y - (p[1] - view.y) * k]);
   }
 
   function cleared(canvas) {
-    const [width, height] = [stage.clientWidth, stage.clientHeight].map(x => Math.round(x * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, {width, height});
-    const pen = canvas.getContext("2d");
+    const [across, down] = [width, height].map(x => Math.round(x * devicePixelRatio));
+    if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, {width: across, height: down});
+    // In software: thousands of small shapes are quicker so, above all without a graphics card.
+    const pen = canvas.getContext("2d", {willReadFrequently: true});
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     pen.clearRect(0, 0, width, height);
     return pen;
@@ -43,11 +45,12 @@ function render({model, el}) {
       const sorted = Float64Array.from(vertices.points, p => p[i]).sort(), cut = Math.floor(trim * sorted.length);
       return [sorted[cut], sorted[sorted.length - 1 - cut]];
     });
-    const wide = Math.max(stage.clientWidth / stage.clientHeight || 1, 1);
+    const wide = Math.max(width / height || 1, 1);
     return {x: (x[0] + x[1]) / 2, y: (y[0] + y[1]) / 2, reach: 0.54 * Math.max((x[1] - x[0]) / wide, y[1] - y[0]) || 1};
   }
 
   function load() {
+    if (!model.get("vertices").labels) return;
     const old = vertices;
     vertices = model.get("vertices");
     const most = Math.max(...vertices.degrees), size = Math.min(Math.max(Math.sqrt(300 / vertices.degrees.length), 0.3), 1.4);
@@ -62,7 +65,7 @@ function render({model, el}) {
   }
 
   function drawEdges(at) {
-    const pen = cleared(below), edges = typed(Uint16Array, model.get("edges")), width = stage.clientWidth, height = stage.clientHeight;
+    const pen = cleared(below), edges = typed(Uint16Array, model.get("edges"));
     const faintest = Math.min(Math.max(300 / edges.length * Math.sqrt(Math.max(fitted(0.08).reach / view.reach, 1)), 0.025), 0.5);
     pen.strokeStyle = "#555";
     for (let i = 0; i < edges.length; i += 3) {
@@ -81,7 +84,7 @@ function render({model, el}) {
   function drawVertices(at) {
     const pen = cleared(above), colours = typed(Uint8Array, model.get("colours")), seen = [];
     const disc = (i, more) => { pen.beginPath(); pen.arc(...at[i], radii[i] + more, 0, 7); };
-    at.forEach(([x, y], i) => { if (x > -9 && y > -9 && x < stage.clientWidth + 9 && y < stage.clientHeight + 9) seen.push(i); });
+    at.forEach(([x, y], i) => { if (x > -9 && y > -9 && x < width + 9 && y < height + 9) seen.push(i); });
     for (const i of seen) {
       pen.fillStyle = `rgb(${colours[4 * i]},${colours[4 * i + 1]},${colours[4 * i + 2]})`;
       if (radii[i] < 1.5 && seen.length > 2000) pen.fillRect(at[i][0] - 1, at[i][1] - 1, 2, 2);
@@ -105,14 +108,17 @@ function render({model, el}) {
     const groups = model.get("groups").filter(([, members]) => members.includes(pointed)).map(([words]) => words);
     const facts = `degree ${vertices.degrees[pointed]}, strength ${vertices.strengths[pointed]}`;
     tip.textContent = [vertices.labels[pointed], facts, ...own, ...groups].join("\n");
-    tip.style.left = `${Math.max(Math.min(x + 12, stage.clientWidth - tip.offsetWidth), 0)}px`;
-    tip.style.top = `${y + 14 + tip.offsetHeight < stage.clientHeight ? y + 14 : y - 14 - tip.offsetHeight}px`;
+    tip.style.left = `${Math.max(Math.min(x + 12, width - tip.offsetWidth), 0)}px`;
+    tip.style.top = `${y + 14 + tip.offsetHeight < height ? y + 14 : y - 14 - tip.offsetHeight}px`;
   }
 
   function explain() {
     const legend = model.get("legend"), entries = legend.key.map(([name, colour]) => ["●", name, colour]);
     if (legend.walker) entries.push(["▲", "walker", legend.walker]);
     if (model.get("groups").length) entries.push(["◯", "bottleneck or trap", RING]);
+    const now = JSON.stringify([legend, entries]);
+    if (now === explained) return;
+    explained = now;
     title.textContent = legend.title;
     note.textContent = `${legend.caption} Drag to pan, scroll to zoom. ${model.get("hint")}`;
     key.replaceChildren();
@@ -124,6 +130,7 @@ function render({model, el}) {
   }
 
   function redraw(edgesToo) {
+    if (!vertices) return;
     if (edgesToo === true) drawnView = null;
     asked ||= requestAnimationFrame(() => {
       asked = 0;
@@ -133,6 +140,8 @@ function render({model, el}) {
       below.style.transform = `translate(${(drawnView.x - view.x) * k}px,${(view.y - drawnView.y) * k}px) scale(${drawnView.reach / view.reach})`;
       drawVertices(at);
       explain();
+      model.set("drawn", model.get("number"));
+      model.save_changes();
       el.dispatchEvent(new CustomEvent("mw-drawn", {bubbles: true}));
     });
   }
@@ -162,7 +171,7 @@ function render({model, el}) {
     event.preventDefault();
     const factor = Math.exp(Math.max(Math.min(event.deltaY * (event.deltaMode ? 0.05 : 0.002), 1), -1));
     const reach = Math.min(Math.max(view.reach * factor, 1e-5), 10), shift = (1 - reach / view.reach) / scale();
-    look({x: view.x + (event.offsetX - stage.clientWidth / 2) * shift, y: view.y - (event.offsetY - stage.clientHeight / 2) * shift, reach});
+    look({x: view.x + (event.offsetX - width / 2) * shift, y: view.y - (event.offsetY - height / 2) * shift, reach});
   }, {passive: false});
   above.onpointerdown = event => {
     drag = event.button ? null : {x: event.clientX, y: event.clientY, view, moved: false};
@@ -193,8 +202,11 @@ function render({model, el}) {
 
   model.on("change:vertices", load);
   model.on("change:edges", () => redraw(true));
-  for (const name of ["colours", "values", "legend", "groups"]) model.on(`change:${name}`, () => redraw());
-  const watcher = new ResizeObserver(() => redraw(true));
+  for (const name of ["colours", "values", "legend", "groups", "number"]) model.on(`change:${name}`, () => redraw());
+  const watcher = new ResizeObserver(() => {
+    [width, height] = [stage.clientWidth || width, stage.clientHeight || height];
+    redraw(true);
+  });
   watcher.observe(stage);
   load();
   return () => { watcher.disconnect(); cancelAnimationFrame(asked); clearTimeout(resting); };

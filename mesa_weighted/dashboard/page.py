@@ -10,7 +10,7 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from .checking import Check
-from .components import DataDownload, DegreePlot, ErrorText, NetworkView, TimePlot
+from .components import DataDownload, DegreePlot, ErrorText, LiveNetwork, TimePlot
 from .controls import Act, Controls
 from .session import Session
 
@@ -25,6 +25,7 @@ class Stage(mesa.Model):
             session.change()
 
     def step(self) -> None:
+        self.session.screen.wait_for(update_counter.peek() - 1)
         self.session.step()
 
 
@@ -59,15 +60,15 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
 
 @solara.component
 def Board(session: Session, act: Act, changed: Any) -> None:
-    update_counter.get()
-    model = session.model
+    model, (_, set_error) = session.model, solara.use_state("")
+    solara.use_effect(lambda: update_counter.subscribe(lambda _: set_error(session.error)), [])
     start_at = solara.use_memo(lambda: lambda label: act(lambda: session.change(origin=(label,))), [])
     with solara.Column(classes=["mw-board"], gap="2px"):
         if session.error:
             solara.Error(session.error, dense=True, classes=["mw-problem"])
         ErrorText(model)
         with solara.Div(classes=["mw-pictures"]):
-            NetworkView(model, start_at)
+            LiveNetwork(model, start_at, session.screen.shows)
             with solara.Column(gap="0"):
                 TimePlot(model)
                 DegreePlot(model)

@@ -1,6 +1,7 @@
 // A chart as SVG. It draws what `checks/charts.py` describes, and puts in text only as text.
 
 const WIDTH = 480, HEIGHT = 215, LEFT = 58, RIGHT = 14, TOP = 6, BOTTOM = 36;
+const NUMBERS = new Intl.NumberFormat("en", {maximumFractionDigits: 6});
 const DASHES = ["5 3", "1.5 2.5", "7 2 1.5 2", "8 2 1.5 2 1.5 2"];
 const MARKS = [
   "m-3,0a3,3 0 1 0 6,0a3,3 0 1 0 -6,0", "m-2.7,-2.7h5.4v5.4h-5.4z", "m0,-3.6l3.4,6h-6.8z", "m0,-3.6l3.6,3.6l-3.6,3.6l-3.6,-3.6z",
@@ -35,7 +36,7 @@ function axis(values, range, log, from, to) {
 
 function spelled(x) {
   const short = Number(x.toPrecision(6));
-  return x && (Math.abs(x) >= 1e6 || Math.abs(x) < 1e-3) ? short.toExponential().replace("+", "") : short.toLocaleString("en", {maximumFractionDigits: 6});
+  return x && (Math.abs(x) >= 1e6 || Math.abs(x) < 1e-3) ? short.toExponential().replace("+", "") : NUMBERS.format(short);
 }
 
 function paint(svg, series, points, high) {
@@ -90,7 +91,7 @@ export default {
     let asked = 0;
     const redraw = () => asked ||= requestAnimationFrame(() => {
       asked = 0;
-      draw(el, model.get("chart"));
+      if (model.get("chart").series) draw(el, model.get("chart"));
     });
     el.classList.add("mw-figure", "mw-plot");
     model.on("change:chart", redraw);

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import tempfile
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +28,7 @@ UPLOAD_LIMIT = 50_000_000
 _LARGEST = 200_000  # Vertices of a generated network.
 _MOST_WALKERS = 5_000
 _STEP_WORK = 2e8  # About a second, after which a step ends early so that the page stays alive.
+_PATIENCE = 2  # Seconds. A tab that is hidden draws nothing.
 _SHOWCASE: dict[str, dict[str, Any]] = {"random_walk": {"theta": 3.0, "walkers": 32}}  # Traps show at once.
 _log = logging.getLogger(__name__)
 
@@ -64,6 +66,22 @@ class Settings:
         return new
 
 
+class Screen:
+    """Which update the browser has drawn. Play waits for it, or a slow one would fall ever further behind."""
+
+    def __init__(self) -> None:
+        self._shown, self._news = math.inf, threading.Condition()
+
+    def shows(self, number: int) -> None:
+        with self._news:
+            self._shown = number
+            self._news.notify_all()
+
+    def wait_for(self, number: int) -> None:
+        with self._news:
+            self._news.wait_for(lambda: self._shown >= number, _PATIENCE)
+
+
 class Session:
     """Settings that fail stay in their boxes, with a message and the last model that worked."""
 
@@ -76,7 +94,7 @@ class Session:
             network = default  # The model brings its own.
         network = None if network is None else as_network(network)
         self.settings = Settings(name, network_name="your network").on(network)
-        self.error, self._outdated = "", False
+        self.error, self._outdated, self.screen = "", False, Screen()
         self.notes: tuple[str, ...] = ()
         self._upload: tuple[str, bytes] | None = None
         self.model = self._build(self.settings)

@@ -20,6 +20,7 @@ class Network(anywidget.AnyWidget):
     edges, colours, values = (t.Bytes().tag(sync=True) for _ in range(3))
     groups: t.List = t.List().tag(sync=True)
     chosen: t.List = t.List().tag(sync=True)
+    number, drawn = t.Int().tag(sync=True), t.Int(-1).tag(sync=True)  # Of the frame; and the last one shown.
     hint = t.Unicode().tag(sync=True)
 
 
