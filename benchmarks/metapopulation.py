@@ -78,7 +78,7 @@ def whole_year(net, people):
         model.step()
 
 
-def outcomes(leap, runs=2_000):
+def outcomes(leap, runs=6_000):
     """[run]: the final size on a chain of three large cities, and the arrival time at its far end."""
     chain = sparse.kron(sparse.eye_array(runs), sparse.csr_array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]))
     seeds = dict.fromkeys(range(0, 3 * runs, 3), 100)

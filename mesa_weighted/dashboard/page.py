@@ -53,7 +53,7 @@ def Dashboard(model: Any = None, network: Any = None) -> None:
     Board(session, act, (version.value, stage.value))
     solara.Title("mesa-weighted")
     solara.Style(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))
-    SolaraViz(stage, components=[], model_params={"session": session}, name="mesa-weighted", play_interval=21)
+    SolaraViz(stage, components=[], model_params={"session": session}, name="mesa-weighted", play_interval=11)
     with solara.Sidebar():
         Controls(session, act, version.value)
 
