@@ -88,6 +88,9 @@ def by_degree(run: Run) -> Chart:
             lower = table[f"{one.name}_lower"]
             bounds = np.where(np.isnan(table[one.name]) & (lower > 0), lower, np.nan)
             series.append(Series(BOUND, table["k"], bounds, colour, "lower bound"))
+    for one in shown:  # Where the model has a prediction of its own, the baseline is not meant to hold.
+        if run.forecast.is_own(one.name, [run.process.t, run.dt]):
+            table.pop(f"{one.name}_{run.forecast.baseline.name}", None)
     series += _predictions(run, table["k"], table, shown, amended=False)
     if first.kind is Kind.COURSE:
         return Chart(

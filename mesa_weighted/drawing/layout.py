@@ -68,19 +68,16 @@ def _spring(size: int, ends: bytes) -> np.ndarray:
 
 @hot
 def _relax(points: np.ndarray, ends: np.ndarray, rounds: int, stream: np.ndarray) -> None:
-    """A random edge pulls its ends together, and random vertices push one away, ever more gently."""
+    """An end of a random edge is pulled to the other, and pushed from random ends, ever more gently."""
     for done in range(rounds):
-        one, other = ends[below(stream, len(ends))]
+        edge, side = below(stream, len(ends)), below(stream, 2)
+        one, other = ends[edge, side], ends[edge, 1 - side]
         for turn in range(1 + _PUSHES):
-            other = below(stream, len(points)) if turn else other
+            other = ends[below(stream, len(ends)), below(stream, 2)] if turn else other
             x, y = points[one, 0] - points[other, 0], points[one, 1] - points[other, 1]
             square = x * x + y * y
-            force = (
-                (1 - done / rounds)
-                * (1 / (0.1 + square) if turn else -0.5)
-                / (1 + square)
-                * (1 + (not turn) * np.sqrt(square))
-            )
+            force = 1 / (0.1 + square) if turn else -(1 + np.sqrt(square)) / 2
+            force *= (1 - done / rounds) / (1 + square)
             points[one, 0] += force * x
             points[one, 1] += force * y
 
