@@ -55,7 +55,8 @@ def test_a_rule_based_model_is_short_and_follows_its_hmf_curve(path):
     assert len(path.read_text().splitlines()) <= 15
     net, runs = mw.ucm(20_000, rng=1).reweighted(lambda k, q: (k * q / 100) ** 0.4), []
     for seed in range(40):
-        model = load_model(path)(network=net, scheduler="annealed", dt=1, rng=seed)
+        seeds = {"cases": 5_000} if path.stem == "flights" else {}
+        model = load_model(path)(network=net, scheduler="annealed", dt=1, rng=seed, **seeds)
         for _ in range(3):
             model.step()
         runs.append([column(model, f"density_{state}")[1:] for state in model.states])

@@ -162,5 +162,5 @@ def test_an_agents_record_is_not_rewritten_by_later_steps():
 
 def test_the_base_class_is_exported_and_says_what_to_use():
     assert isinstance(mw.RandomWalk(n=100), mw.DiffusiveModel)
-    with pytest.raises(mw.InputError, match="RandomWalk or ReactionModel"):
+    with pytest.raises(mw.InputError, match="RandomWalk, ReactionModel or Metapopulation"):
         mw.DiffusiveModel()
