@@ -10,6 +10,7 @@ from typing import Any
 
 from .arguments import own_classes
 
+_LOADS = "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "LOAD_CONST"
 _HISTORY = {"datacollector", "steps", "time"}
 
 
@@ -54,7 +55,7 @@ def reads(function: Any, outer: bool = True) -> set[str]:
         if inspect.isfunction(thing) and thing not in seen:
             seen.add(thing)
             for step in _instructions(thing.__code__, outer):
-                if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_CONST") and isinstance(step.argval, str):
+                if step.opname in _LOADS and isinstance(step.argval, str):
                     names.add(step.argval)  # A constant may be for getattr.
                 elif step.opname == "STORE_ATTR" and step.argval == "pos":
                     names.add("move_agent")  # That is what the assignment calls.
