@@ -148,7 +148,7 @@ def error_in_words(model: DiffusiveModel) -> str:
         known = [one for one in curves if any(one.name in x for x in predicted.values())] or curves
         for one in [x for x in known if observed[x.name] or not run.process.final][:_SENTENCES]:
             beside = ", ".join(
-                f"{_name(run, theory, one.name)} {figure(value, 3)}"
+                f"{_name(run, theory, one.name)} {figure(value or 0.0, 3)}"
                 for theory, values in predicted.items()
                 if not math.isnan(value := values.get(one.name, math.nan))
             )
