@@ -68,6 +68,35 @@ def flag(context: Any, condition: Any) -> Any:
 
 
 @intrinsic
+def unlikely(context: Any, condition: Any) -> Any:
+    """A condition that hardly ever holds, so that the code behind it is put out of the way."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        kind = ir.FunctionType(bit, [bit, bit])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(function, [arguments[0], bit(0)])
+
+    return types.boolean(types.boolean), generate
+
+
+@intrinsic
+def matches(context: Any, array: Any, start: Any, value: Any) -> Any:
+    """Which of the 32 int32 from `array[start]` on have a value, as the bits of a uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        kind = ir.VectorType(ir.IntType(32), 32)
+        found = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer()), align=4)
+        first = builder.insert_element(kind(None), arguments[2], ir.IntType(32)(0))
+        equal = builder.icmp_signed("==", found, builder.shuffle_vector(first, first, kind(None)))
+        return builder.zext(builder.bitcast(equal, ir.IntType(32)), ir.IntType(64))
+
+    assert array.dtype == types.int32 and array.layout == "C"
+    return types.uint64(array, types.uint64, types.int32), generate
+
+
+@intrinsic
 def prefetch(context: Any, array: Any, index: Any) -> Any:
     """Start loading `array[index]` of a one-dimensional array into the cache."""
 

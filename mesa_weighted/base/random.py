@@ -12,6 +12,7 @@ import numpy as np
 from .jit import high_product, inline
 
 INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FEW = 8  # Exponential times that are quicker to add up than to draw at once.
 
 
 @inline
@@ -27,6 +28,16 @@ def bits(stream: np.ndarray) -> np.uint64:
     """The next 64 random bits."""
     stream[0] += INCREMENT
     return mix(stream[0])
+
+
+@inline
+def fill(stream: np.ndarray, words: np.ndarray) -> None:
+    """The next random words, several at a time in the vector units."""
+    counter = stream[0]
+    for i in range(np.uint64(len(words))):
+        counter += INCREMENT
+        words[i] = mix(counter)
+    stream[0] = counter
 
 
 @inline
@@ -66,3 +77,45 @@ def exponential(stream: np.ndarray) -> float:
             return _TAIL - math.log(1.0 - uniform(stream))
         if _FLOORS[layer] + uniform(stream) * (_FLOORS[layer + np.uint64(1)] - _FLOORS[layer]) < math.exp(-x):
             return x
+
+
+@inline
+def gamma(stream: np.ndarray, shape: int) -> float:
+    """The sum of `shape` exponential times, at least one, by the method of Marsaglia and Tsang (2000)."""
+    if shape <= _FEW:
+        total = 0.0
+        for _ in range(shape):
+            total += exponential(stream)
+        return total
+    mode = shape - 1 / 3
+    while True:
+        x = exponential(stream)  # Kept with the chance exp(-(x - 1)² / 2), it is half of a normal.
+        if 2 * exponential(stream) > (x - 1) ** 2:
+            root = 1 + (x if bits(stream) >> np.uint64(63) else -x) / math.sqrt(9 * mode)
+            cube, bar = root**3, uniform(stream)
+            if root > 0 and (
+                bar < 1 - 0.0331 * x**4 or math.log(bar) < x * x / 2 + mode * (1 - cube + math.log(cube))
+            ):
+                return mode * cube
+
+
+@inline
+def poisson(stream: np.ndarray, mean: float) -> int:
+    """The arrivals of a Poisson process of rate 1 in a time `mean`. Most are passed in long strides."""
+    count = 0
+    while mean > 0:
+        stride = max(int(mean - 3 * math.sqrt(mean)), 1)
+        length = gamma(stream, stride)
+        if length >= mean:
+            return count + binomial(stream, stride - 1, mean / length)
+        count, mean = count + stride, mean - length
+    return count
+
+
+@inline
+def binomial(stream: np.ndarray, count: int, share: float) -> int:
+    """How many of `count` uniform numbers fall below a share."""
+    found = 0
+    for _ in range(count):
+        found += uniform(stream) < share
+    return found

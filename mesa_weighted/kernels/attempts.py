@@ -14,7 +14,7 @@ import numpy as np
 from ..base.jit import hot, inline, jit
 from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, draw
-from ..schedulers.rewiring import Wiring, attempt_swap, refresh
+from ..schedulers.rewiring import Wiring, attempt_swap, refresh, rewire
 from .groups import Groups, Outcome, Reactions, can_react, pick, regroup, size
 from .log import Log, note
 
@@ -64,16 +64,23 @@ def attempt(
     limit: int,
     log: Log | None,
 ) -> Outcome:
-    """Run for `duration`, for `limit` attempts, or until no rule has its particles."""
-    elapsed, last_change, changes = 0.0, -1.0, 0
-    total = total_rate(actors)
-    for work in range(limit):
+    """Run for `duration`, for about `limit` attempts and swaps, or until no rule has its particles.
+
+    Swaps that change no rate are no events here. They are made up for whenever the edges are needed.
+    """
+    elapsed, last_change, work, changes, absorbed = 0.0, -1.0, 0, 0, False
+    total, rewired, deferred = total_rate(actors), 0.0, 0.0
+    if swap_rate and not len(actors.buckets):
+        duration, deferred, swap_rate = min(duration, limit / swap_rate), swap_rate, 0.0
+    while work < limit and not absorbed:
         elapsed += exponential(stream) / (total + swap_rate)
         if not elapsed < duration:
-            return Outcome(duration, last_change, work, changes, False)
+            elapsed = duration
+            break
+        work += 1
         choice = uniform(stream) * (total + swap_rate)
         if wires is not None and choice >= total:
-            if attempt_swap(wires) and len(actors.buckets):
+            if swap_rate and attempt_swap(wires):
                 _follow_strengths(actors, wires)
                 total = total_rate(actors)
             continue
@@ -84,9 +91,11 @@ def attempt(
             continue
         rule, rare, partner = table.rules[position], False, actor
         if rule.partner >= 0:
-            if wires is not None:  # noqa: SIM102 (Numba prunes this branch only if it stands alone.)
+            if wires is not None:
+                rewire(wires, deferred * (elapsed - rewired))
+                rewired = elapsed
                 if wires.stale[actor]:
-                    refresh(wires, partners.entries, actor)
+                    refresh(wires, partners, actor)
             partner = draw(partners, actor, stream)
             if actors.states[np.uint64(partner)] != rule.partner or partner == actor:
                 continue
@@ -97,10 +106,10 @@ def attempt(
         last_change, changes = elapsed, changes + 1
         if log is not None:
             note(log, elapsed, position, actor, partner, 1)
-        if rare and not can_react(table, actors.counts):
-            return Outcome(elapsed, last_change, work + 1, changes, True)
-        total = total_rate(actors)
-    return Outcome(elapsed, last_change, limit, changes, False)
+        total, absorbed = total_rate(actors), rare and not can_react(table, actors.counts)
+    if wires is not None:
+        rewire(wires, deferred * (elapsed - rewired))
+    return Outcome(elapsed, last_change, work + int(deferred * elapsed), changes, absorbed)
 
 
 @inline

@@ -177,7 +177,7 @@ def events(
                 rewiring.rewire(wires, swap_rate * (t - rewired))
                 rewired = t
                 if wires.stale[vertex]:
-                    rewiring.refresh(wires, table.entries, vertex)
+                    rewiring.refresh(wires, table, vertex)
             if contacts is None:
                 target = alias.draw(table, vertex, stream)
             else:

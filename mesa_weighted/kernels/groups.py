@@ -113,3 +113,18 @@ def can_react(table: Reactions, counts: np.ndarray) -> bool:
         if able and counts[rule.actor] > 0:
             return True
     return False
+
+
+@inline
+def tally(counts: np.ndarray, rules: np.ndarray, fired: np.ndarray) -> int:
+    """Move the firings of each rule into the counts of the states. Return how many they were."""
+    total = 0
+    for position in range(len(rules)):
+        rule, times = rules[position], int(np.int64(fired[position]))
+        counts[rule.actor] -= times
+        counts[rule.actor_after] += times
+        if rule.partner >= 0:
+            counts[rule.partner] -= times
+            counts[rule.partner_after] += times
+        total, fired[position] = total + times, 0
+    return total

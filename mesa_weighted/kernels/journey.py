@@ -102,7 +102,7 @@ def hop_rewired(
             if plan.halted[walker] == WALKING:
                 vertex = ledger.positions[walker]
                 if wires.stale[vertex]:
-                    refresh(wires, table.entries, vertex)
+                    refresh(wires, table, vertex)
                 plan.dead_ends[vertex] = is_dead_end(wires.offsets, wires.rates, vertex)
                 there = _move(ledger, plan, table, stream, walker, t + step)
                 if len(trail):

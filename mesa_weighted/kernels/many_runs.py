@@ -12,7 +12,7 @@ from ..base.random import INCREMENT, bits, mix
 from ..schedulers.alias import Table
 from ..schedulers.meeting import Reach
 from ..schedulers.rewiring import Wiring
-from . import batches, events, replayed, spreading, uneven
+from . import batches, blind, events, replayed, spreading, uneven
 from .attempts import Actors, attempt, total_rate
 from .ending import Ending, is_absorbed
 from .groups import Reactions, partition
@@ -30,6 +30,8 @@ class Setting(NamedTuple):
     reach: Reach
     sites: Sites
     spreads: bool  # Whether the loop in `spreading` applies.
+    layers: blind.Layers
+    by_activity: Table
     fan_out: float  # The rate updates that one event takes in `events`,
     set_up: float  # and the work of starting that loop.
 
@@ -62,6 +64,7 @@ def run(
     table, partners, times = setting.table, setting.partners, looks.times
     states, pool, stream = start.states.copy(), start.free.copy(), np.empty(1, dtype=np.uint64)
     nobody = Reach(setting.reach.site, setting.reach.offsets[:1], setting.reach.targets, setting.reach.rates)
+    plain = factors is None and clocks is None and wires is None and not setting.spreads
     for row in range(rows[0], rows[1]):
         if stage.since == 0:
             begin(start, first + row, states, pool, stream)
@@ -87,7 +90,7 @@ def run(
             else:
                 own = clocks
             replayed.wind(own, table, states, stage.since, stream)
-        t, last_change, mostly_null = stage.since, stage.since, False
+        t, last_change, mostly_null, is_blind = stage.since, stage.since, False, False
         work, look = record.work[row], record.looks[row]
         absorbed = is_absorbed(setting.ending, setting.reach, states, counts)
         while True:
@@ -113,14 +116,21 @@ def run(
                 break
             end = min(times[look] if look < len(times) else looks.until, stage.until)
             left, limit = end - t, min(looks.limit - work, _GLANCE + int(4 * setting.set_up))
-            rate = _attempt_rate(actors, table, factors)
-            if mostly_null and rate * left > 4 * setting.set_up:
+            if plain:
+                was_blind, is_blind = is_blind, blind.pays(states, counts, setting.layers, table, is_blind)
+                if was_blind and not is_blind:
+                    actors, particles = _index(setting, states, counts)
+            rate = _attempt_rate(setting, actors, factors, is_blind) if mostly_null else 0.0
+            if rate * left > 4 * setting.set_up:
                 outcome = events.react(states, counts, table, setting.sites, stream, left, 8 * limit, None)
                 actors, particles = _index(setting, states, counts)
                 if factors is not None:
                     uneven.index(factors, table, states)
                 spent = outcome.work * events.UPDATE_COST + setting.set_up
-                mostly_null = min(rate, _attempt_rate(actors, table, factors)) * outcome.elapsed > spent
+                is_blind = plain and blind.pays(states, counts, setting.layers, table, is_blind)
+                mostly_null = (
+                    min(rate, _attempt_rate(setting, actors, factors, is_blind)) * outcome.elapsed > spent
+                )
                 work += int(spent) - outcome.work
             else:
                 if clocks is not None:
@@ -135,6 +145,9 @@ def run(
                     outcome = spreading.run(
                         states, counts, particles, table, partners, stream, left, limit, None
                     )
+                elif is_blind:
+                    tables = setting.layers, setting.by_activity, table, partners
+                    outcome = blind.run(states, counts, *tables, stream, left, limit, None)
                 else:
                     outcome = batches.run(actors, table, partners, stream, left, limit, None)
                 if outcome.work >= _GLANCE and not swap_rate and clocks is None:
@@ -173,15 +186,13 @@ def _index(setting: Setting, states: np.ndarray, counts: np.ndarray) -> tuple[Ac
 
 
 @jit
-def _attempt_rate(actors: Actors, table: Reactions, factors: uneven.Uneven | None) -> float:
+def _attempt_rate(setting: Setting, actors: Actors, factors: uneven.Uneven | None, is_blind: bool) -> float:
     if factors is not None:
         return uneven.COST * factors.tree[1]
-    if len(actors.buckets):
-        return total_rate(actors)
-    total = 0.0  # The loop in `spreading` keeps the counts, but not the groups.
-    for state in range(len(actors.counts)):
-        total += actors.counts[state] * (table.alone[state] + table.paired[state])
-    return total
+    if not setting.spreads:
+        return setting.layers.rate / blind.GAIN if is_blind else total_rate(actors)
+    acting = setting.table.rules[0].actor  # The loop in `spreading` keeps the counts, but not the groups.
+    return actors.counts[acting] * (setting.table.alone[acting] + setting.table.paired[acting])
 
 
 @jit

@@ -57,7 +57,7 @@ def hop(
                     wakes = min(after(table, BY_PRESENCE, here, segment, began, 0.0)[2], t + hops)
                     until = max(math.ceil(wakes - _EARLY * (abs(wakes) + table.start)), until)
             visit(ledger, walker, here, now + 1)
-            ledger.cells[walker // LANES, here].visits += until - now - 1
+            ledger.cells[walker // LANES, ledger.ranks[here]].visits += until - now - 1
             for step in range(now - t, until - t if len(trail) else 0):
                 trail[step, walker] = here
             if plan is not None:

@@ -23,7 +23,7 @@ import numpy as np
 
 from ..base.jit import high_product, hot, inline, jit, lowest_bit, prefetch
 from ..base.random import INCREMENT, mix
-from ..schedulers.alias import Table, draw
+from ..schedulers.alias import Table, draw, outcome
 from ..schedulers.rewiring import Wiring, refresh, rewire
 
 LANES = 32
@@ -48,9 +48,11 @@ class Ledger(NamedTuple):
     found: np.ndarray  # [walker]: vertices visited, the start included.
     class_found: np.ndarray  # [walker, class]: vertices visited, the start left out.
     class_times: np.ndarray  # [walker, class]: the sum of their first-passage times.
-    classes: np.ndarray  # [vertex]: its degree class.
-    cells: np.ndarray  # [block, vertex] of CELL.
-    times: np.ndarray  # [block, vertex] of TIMES: first-passage times, summed over the lanes.
+    ranks: np.ndarray  # [vertex]: its place among all by degree,
+    order: np.ndarray  # and [rank]: the vertex there.
+    classes: np.ndarray  # [rank]: its degree class.
+    cells: np.ndarray  # [block, rank] of CELL.
+    times: np.ndarray  # [block, rank] of TIMES: first-passage times, summed over the lanes.
 
 
 @hot
@@ -109,7 +111,7 @@ def hop(
     for block in range(first_block, end_block):
         count = 0
         for walker in range(block * LANES, min((block + 1) * LANES, len(ledger.positions))):
-            path[count], work[_KEYS + count] = ledger.positions[walker], ledger.keys[walker]
+            path[count], work[_KEYS + count] = ledger.ranks[ledger.positions[walker]], ledger.keys[walker]
             work[_LANE + count], work[_BIT + count] = walker % LANES, 1 << walker % LANES
             work[_PLACE + walker % LANES] = count
             count += not (retire and ledger.found[walker] == len(ledger.classes))
@@ -118,22 +120,22 @@ def hop(
             _rounds(ledger.cells[block], table, work, path, count, start, rounds)
             _book_all(ledger, block, work, path, firsts, start, rounds)
             if len(trail):
-                _copy(path, trail[start - t : start - t + rounds], block, count)
+                _copy(path, ledger.order, trail[start - t : start - t + rounds], block, count)
             for i in range(count):
                 path[i] = path[rounds * LANES + i]
         for i in range(count):
-            ledger.positions[block * LANES + np.int64(work[_LANE + i])] = path[i]
+            ledger.positions[block * LANES + np.int64(work[_LANE + i])] = ledger.order[path[i]]
         if count:
             made += max(count, min(_FEW_LANES, len(ledger.positions))) * hops
     return made
 
 
 @hot
-def _copy(path: np.ndarray, trail: np.ndarray, block: int, count: int) -> None:
+def _copy(path: np.ndarray, order: np.ndarray, trail: np.ndarray, block: int, count: int) -> None:
     """Write a block's hops into its columns of `trail` [round, walker]."""
     for step in range(len(trail)):
         for i in range(u(count)):
-            trail[step, u(block * LANES) + i] = path[u((step + 1) * LANES) + i]
+            trail[step, u(block * LANES) + i] = order[path[u((step + 1) * LANES) + i]]
 
 
 @hot
@@ -156,11 +158,8 @@ def _rounds(
     for step in range(rounds):
         there = u((step + 1) * LANES)
         for i in range(lanes):
-            entry = entries[work[u(_SLOTS) + i]]
-            near, far = entry.near, entry.far
-            path[there + i] = outcome = near if work[u(_WORDS) + i] < entry.threshold else far
-            if not annealed:
-                prefetch(cells, u(outcome))
+            path[there + i] = found = outcome(table, work[u(_SLOTS) + i], work[u(_WORDS) + i])
+            prefetch(cells, found)
         if annealed:
             counter = u(2 * (t + step) + 2) * INCREMENT
             for i in range(lanes):
@@ -170,8 +169,8 @@ def _rounds(
                 prefetch(table.members, slot)
                 work[u(_SLOTS) + i] = slot
             for i in range(lanes):
-                path[there + i] = outcome = u(table.members[work[u(_SLOTS) + i]])
-                prefetch(cells, outcome)
+                path[there + i] = found = u(table.members[work[u(_SLOTS) + i]])
+                prefetch(cells, found)
         work[_FRESH + step] = _aim(cells, entries, work, path, lanes, there, t + step + 1, True)
 
 
@@ -223,10 +222,10 @@ def _book_all(
 @inline
 def visit(ledger: Ledger, walker: int, vertex: int, t: int) -> None:
     """Put one walker on a vertex, and enter that."""
-    block, lane = walker // LANES, walker % LANES
+    block, lane, rank = walker // LANES, walker % LANES, u(ledger.ranks[u(vertex)])
     ledger.positions[walker] = vertex
-    if _arrive(ledger.cells[block], u(vertex), u(1 << lane)):
-        _book(ledger, block, lane, vertex, t)
+    if _arrive(ledger.cells[block], rank, u(1 << lane)):
+        _book(ledger, block, lane, rank, t)
 
 
 @hot
@@ -251,7 +250,7 @@ def hop_rewired(
         for walker in range(len(ledger.positions)):
             vertex = ledger.positions[walker]
             if wires.stale[vertex]:
-                refresh(wires, table.entries, vertex)
+                refresh(wires, table, vertex)
             stream[0] = ledger.keys[walker] + np.uint64(2 * now) * INCREMENT
             visit(ledger, walker, draw(table, vertex, stream), now + 1)
             if len(trail):

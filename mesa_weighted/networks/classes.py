@@ -41,6 +41,18 @@ class DegreeClasses:
         """P(k)."""
         return self.sizes / len(self.of)
 
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The vertices by ascending degree."""
+        return frozen(np.argsort(self.of, kind="stable").astype(np.int32))
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """Each vertex's place in `order`."""
+        ranks = np.empty_like(self.order)
+        ranks[self.order] = np.arange(len(ranks))
+        return frozen(ranks)
+
     def mean(self, per_vertex: np.ndarray) -> np.ndarray:
         return np.bincount(self.of, per_vertex, len(self)) / self.sizes
 

@@ -9,27 +9,47 @@ source of an arc is `targets[twins[arc]]`. A swap turns a → b and c → d into
 
 import numpy as np
 
-from ..base.jit import inline, jit
+from ..base.jit import flag, inline, jit, matches, unlikely
+
+u = np.uint64
+_SPAN = u(32)  # The arcs that `matches` compares at once.
 
 
 @inline
-def has_arc(offsets: np.ndarray, targets: np.ndarray, source: int, target: int) -> bool:
-    found = False
-    for arc in range(np.uint64(offsets[source]), np.uint64(offsets[source + 1])):
-        found |= targets[arc] == target
-    return found
+def has_arc(offsets: np.ndarray, targets: np.ndarray, source: int, target: int, undirected: bool) -> bool:
+    """Most rows are searched in one go, so that the processor need not guess their length."""
+    near, far = u(source), u(target)
+    if undirected:  # Either end's row will do.
+        other = (near ^ far) & -flag(
+            offsets[far + u(1)] - offsets[far] < offsets[near + u(1)] - offsets[near]
+        )
+        near, far = near ^ other, far ^ other
+    start, end = u(offsets[near]), u(offsets[near + u(1)])
+    if unlikely((end - start > _SPAN) | (start + _SPAN > u(len(targets)))):
+        found = False
+        for arc in range(start, end):
+            found |= targets[arc] == np.int32(far)
+        return found
+    return matches(targets, start, np.int32(far)) & ((u(1) << (end - start)) - u(1)) != 0
 
 
 @inline
-def stays_simple(offsets: np.ndarray, targets: np.ndarray, a: int, b: int, c: int, d: int) -> bool:
+def stays_simple(
+    offsets: np.ndarray, targets: np.ndarray, a: int, b: int, c: int, d: int, undirected: bool
+) -> bool:
     """Whether a → d and c → b are new, and no self-loops."""
-    return a != d and c != b and not has_arc(offsets, targets, a, d) and not has_arc(offsets, targets, c, b)
+    return not (
+        (a == d)
+        | (c == b)
+        | has_arc(offsets, targets, a, d, undirected)
+        | has_arc(offsets, targets, c, b, undirected)
+    )
 
 
 @inline
 def swap(targets: np.ndarray, twins: np.ndarray, first: int, second: int) -> None:
     """Exchange the far ends of two undirected edges."""
-    first_back, second_back = twins[first], twins[second]
+    first_back, second_back = u(twins[first]), u(twins[second])
     targets[first], targets[second] = targets[second], targets[first]
     targets[first_back], targets[second_back] = targets[second_back], targets[first_back]
     twins[first], twins[second_back] = second_back, first

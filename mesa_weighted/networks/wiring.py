@@ -70,7 +70,7 @@ def _repair(offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, stream:
 @inline
 def _try_swap(offsets: np.ndarray, targets: np.ndarray, twins: np.ndarray, first: int, second: int) -> bool:
     a, b, c, d = targets[twins[first]], targets[first], targets[twins[second]], targets[second]
-    if (a == b and c == d) or not stays_simple(offsets, targets, a, b, c, d):
+    if (a == b and c == d) or not stays_simple(offsets, targets, a, b, c, d, True):
         return False
     swap(targets, twins, first, second)
     return True

@@ -5,17 +5,18 @@ run, changes nothing but the time taken.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..core.work import ATTEMPT_COST, SWAP_COST
-from ..kernels import attempts, batches, events, many_runs, replayed, spreading, uneven
+from ..kernels import attempts, batches, blind, events, many_runs, replayed, spreading, uneven
 from ..kernels.groups import Outcome, partition
 from ..kernels.log import Log
 from ..kernels.sites import Channels, Rows, Sites, channels
 from ..networks import Propagator
-from ..schedulers import Partners
+from ..schedulers import Partners, alias
 from ..schedulers.rewiring import Wiring
 from ..theory.mean_field import activities
 from .population import Population
@@ -36,7 +37,7 @@ class CompiledReactions:
         self._uneven: uneven.Uneven | None = None
         self._clocks: replayed.Clocks | None = None
         self._tree_is_stale = True
-        self._mostly_null = False
+        self._mostly_null = self._blind = False
         degrees = partners.network.degrees
         if partners.annealed:
             self._fan_out = float(len(partners.sites.sizes))
@@ -77,6 +78,9 @@ class CompiledReactions:
             if self._particles is None:
                 self._particles = spreading.listed(population.states, table)
             outcome = spreading.run(*state, self._particles, table, partners.table, *extent)
+        elif self._goes_blind():
+            outcome = blind.run(*state, self._layers, self._by_activity, table, partners.table, *extent)
+            self._forget()
         else:
             outcome = batches.run(self.actors, table, partners.table, *extent)
         if partners.swap_rate:
@@ -84,6 +88,26 @@ class CompiledReactions:
         if outcome.work > 1_000:
             self._mostly_null = events.pays(outcome, self._fan_out)
         return outcome, outcome.work * ATTEMPT_COST
+
+    def _goes_blind(self) -> bool:
+        population = self.population
+        self._blind = blind.pays(
+            population.states, population.counts, self._layers, population.table, self._blind
+        )
+        return self._blind
+
+    def _strengths(self) -> np.ndarray:
+        """[vertex]: its activity, or nothing where all are 1."""
+        sites = self.partners.sites
+        return np.empty(0) if self._activity == "uniform" else activities(sites, self._activity)[sites.site]
+
+    @cached_property
+    def _layers(self) -> blind.Layers:
+        return blind.layers(self.population.table, len(self.population.states), self._strengths())
+
+    @cached_property
+    def _by_activity(self) -> alias.Table:
+        return alias.single_row(self._strengths())
 
     def _forget(self) -> None:
         """The states have changed behind the loops' indexes."""
@@ -103,8 +127,9 @@ class CompiledReactions:
         population, partners = self.population, self.partners
         assert partners.table is not None
         tables = self.actors, population.table, population.ending, partners.table, partners.reach, self.sites
+        spreads = self._spreads and not partners.swap_rate
         return many_runs.Setting(
-            *tables, self._spreads and not partners.swap_rate, self._fan_out, self._set_up
+            *tables, spreads, self._layers, self._by_activity, self._fan_out, self._set_up
         )
 
     def factors(self, wires: Wiring | None) -> uneven.Uneven | None:
@@ -147,10 +172,11 @@ class CompiledReactions:
     def _attempt_rate(self) -> float:
         if not self._even:
             return uneven.COST * float(self._indexed().tree[1])
+        if not self._spreads and self._goes_blind():
+            return self._layers.rate / blind.GAIN
         if self._activity == "uniform":
-            return float(
-                self.population.counts @ (self.population.table.alone + self.population.table.paired)
-            )
+            table = self.population.table
+            return float(self.population.counts @ (table.alone + table.paired))
         return float(np.diff(self.actors.groups.bounds) @ self.actors.group_rates)
 
     @property
@@ -166,8 +192,7 @@ class CompiledReactions:
             groups = partition(states.astype(np.int64), len(counts))
             nothing = np.empty(0), np.empty(0, dtype=np.int16), np.empty(0)
             return attempts.Actors(states, counts, groups, table.alone + table.paired, *nothing)
-        sites = self.partners.sites
-        strengths = activities(sites, self._activity)[sites.site]
+        strengths = self._strengths()
         caps = self._caps(strengths)
         buckets = attempts.buckets_of(caps, strengths)
         groups = partition(buckets.astype(np.int64) * len(counts) + states, len(caps) * len(counts))

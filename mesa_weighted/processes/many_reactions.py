@@ -71,7 +71,7 @@ class ManyReactions:
         swap_rate, table = float(partners.swap_rate), self._stages[0][1].partners
         first_wires = wires = partners.wires if swap_rate else None
         if first_wires is not None:
-            wires, table = copy.deepcopy(first_wires), table._replace(entries=table.entries.copy())
+            wires, table = copy.deepcopy((first_wires, table))
         waiting = (
             np.zeros(count, dtype=np.bool_),
             np.empty((count * several, len(start.states)), dtype=np.int16),

@@ -25,15 +25,22 @@ class Visits:
             found=np.ones(walkers, dtype=np.int64),
             class_found=np.zeros((walkers, len(classes)), dtype=np.int64),
             class_times=np.zeros((walkers, len(classes))),
-            classes=classes.of.astype(np.uint16 if len(classes) <= 2**16 else np.uint32),
+            ranks=classes.ranks,
+            order=classes.order,
+            classes=np.repeat(
+                np.arange(len(classes), dtype=np.uint16 if len(classes) <= 2**16 else np.uint32),
+                classes.sizes,
+            ),
             cells=np.zeros((blocks, size), dtype=CELL),
             times=np.zeros((blocks, size), dtype=TIMES),
         )
         self._earlier: Any = 0  # Arrivals that were moved out of the cells' 32-bit counters,
         self._moved_at = 0.0  # and when.
         block, lane = np.divmod(np.arange(walkers), LANES)
-        np.bitwise_or.at(self.ledger.cells["seen"], (block, starts), (1 << lane).astype(np.uint32))
-        np.add.at(self.ledger.cells["visits"], (block, starts), 1)
+        np.bitwise_or.at(
+            self.ledger.cells["seen"], (block, classes.ranks[starts]), (1 << lane).astype(np.uint32)
+        )
+        np.add.at(self.ledger.cells["visits"], (block, classes.ranks[starts]), 1)
 
     @property
     def found(self) -> np.ndarray:
@@ -46,7 +53,7 @@ class Visits:
 
     def totals(self) -> np.ndarray:
         """How often each vertex has been stood on, by all walkers together, the starts included."""
-        return self._earlier + self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)
+        return self._earlier + self.ledger.cells["visits"].sum(axis=0, dtype=np.int64)[self.ledger.ranks]
 
     def make_room(self, t: float, hops: int) -> None:
         """Empty the counters if these hops could overflow one."""
@@ -59,7 +66,7 @@ class Visits:
         seen = self.ledger.cells["seen"]
         return sum(
             (_BITS[row & 0xFFFF] + _BITS[row >> 16] for row in seen), np.zeros(seen.shape[1], np.int64)
-        )
+        )[self.ledger.ranks]
 
     def by_walker(self, t: float) -> Sums:
         targets = np.tile(self.classes.sizes, (len(self.starts), 1))
@@ -73,8 +80,8 @@ class Visits:
         targets, found = len(self.starts) - started, self.visitors() - started
         times, waiting = self.ledger.times, targets - found
         return (
-            Sums(targets, found, times["total"].sum(axis=0) + waiting * float(t)),
-            times["squares"].sum(axis=0) + waiting * float(t) ** 2,
+            Sums(targets, found, times["total"].sum(axis=0)[self.ledger.ranks] + waiting * float(t)),
+            times["squares"].sum(axis=0)[self.ledger.ranks] + waiting * float(t) ** 2,
         )
 
 

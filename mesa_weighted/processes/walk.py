@@ -170,8 +170,8 @@ class Walk(Process):
                 )
                 return made + hops * partners.is_over  # So that waiting for ever uses a budget up.
             if not self._rows_loaded:
-                walk.load_rows(ledger, partners.table, first_block, end_block)
-            return walk.hop(ledger, partners.table, first_block, end_block, self.t, hops, retire, trail)
+                walk.load_rows(ledger, partners.ranked, first_block, end_block)
+            return walk.hop(ledger, partners.ranked, first_block, end_block, self.t, hops, retire, trail)
 
         if swaps is None:
             made, self._rows_loaded = cores.share_out(move, len(ledger.cells), self._threads_for(hops)), True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from random import Random
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..base.jit import hot
 from ..base.random import INCREMENT
 from ..networks import Propagator, WeightedNetwork
 from ..networks.arcs import Arcs
-from ..networks.classes import vertex_propagator
+from ..networks.classes import degree_classes, vertex_propagator
 from . import alias, meeting, rewiring
 from .alias import Table
 from .meeting import Reach
@@ -70,10 +70,19 @@ class Partners:
     def _row(self, row: int, outcomes: tuple) -> list:
         """One alias row as Python objects, with each threshold counted from the start of the row."""
         assert self.table is not None
-        entries = self.table.entries[self.table.offsets[row] : self.table.offsets[row + 1]].tolist()
+        slots = slice(*self.table.offsets[row : row + 2])
+        sides = (side.tolist() for side in (self.table.thresholds[slots], *alias.both(self.table, slots)))
         return [
-            (i + cut / 2**64, outcomes[near], outcomes[far]) for i, (cut, near, far) in enumerate(entries)
+            (i + cut / 2**64, outcomes[near], outcomes[far]) for i, (cut, near, far) in enumerate(zip(*sides))
         ]
+
+    @cached_property
+    def ranked(self) -> Table:
+        """The table of edges that stay put, with the vertices numbered as in `DegreeClasses.order`."""
+        table, classes = self.table, degree_classes(self.network)
+        assert table is not None
+        build = partial(alias.renumbered, table, classes.order, classes.ranks)
+        return build() if self.wires or self.annealed else self.network.core.cached("ranked alias", build)
 
     def advance(self, duration: float) -> None:
         """Let time pass."""
@@ -197,7 +206,7 @@ class RewiredPartners(Partners):
     def choose(self, label: Hashable, random: Random) -> Hashable:
         vertex = self.network.core.vertex(label)
         if self.wires.stale[vertex]:
-            rewiring.refresh(self.wires, self.table.entries, vertex)
+            rewiring.refresh(self.wires, self.table, vertex)
         self._rows.clear()
         return super().choose(label, random)
 
