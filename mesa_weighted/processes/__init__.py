@@ -2,7 +2,8 @@
 
 from .counts import Counts
 from .journey import Journey
+from .reacting import Reacting
 from .reactions import Reactions
 from .walk import Walk
 
-__all__ = ["Counts", "Journey", "Reactions", "Walk"]
+__all__ = ["Counts", "Journey", "Reacting", "Reactions", "Walk"]

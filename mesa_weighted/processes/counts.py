@@ -1,8 +1,7 @@
 """Particles, any number to a vertex, that react there and travel along the edges."""
 
-import contextlib
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -11,7 +10,7 @@ from scipy.sparse import csgraph
 
 from ..base.errors import InputError, number, one_of
 from ..base.seeds import Stream, generator, kernel_streams
-from ..core import Observable, Picture, Process
+from ..core import Observable, Picture
 from ..kernels.counts import Tally
 from ..predictions import MetapopulationSystem
 from ..schedulers import Schedule
@@ -19,15 +18,17 @@ from ..theory.census import MOST, Census, counts_by_label, from_file
 from ..theory.rates import Rate, planned
 from ..theory.regime import Laws, Regime
 from .compiled_counts import CompiledCounts
+from .reacting import Reacting
 
 Engine = Callable[[float, float, float, bool], tuple[float, float]]  # As `CompiledCounts.advance`.
 _COARSEST = 0.2
 _SEEDS = 10  # The most that a start at one vertex puts there.
 
 
-class Counts(Process):
+class Counts(Reacting[MetapopulationSystem]):
     vertex_arguments: ClassVar = {"population": from_file}
     lingers = True
+    _compiled: CompiledCounts | None
 
     def __init__(
         self,
@@ -67,15 +68,10 @@ class Counts(Process):
         )
         self.observables = _observables(self._system)
         self.laws = [laws for _, laws in self._system.laws]  # Those of now, and the later ones.
-        self.absorbed_at: float | None = None
-        self.open_ended = False  # Whether agents can act where no rule does.
-        self._compiled: CompiledCounts | None = None
-        self._stale = self._driven = False
         self.reseed(seed)
         self.begin()
 
     def begin(self) -> None:
-        self._first_system = self.system
         self.tally.arrivals[:] = np.where(self.tally.counts > 0, 0.0, np.nan)
         super().begin()
 
@@ -83,14 +79,13 @@ class Counts(Process):
         self._rng, self._compiled = generator(seed, Stream.DYNAMICS), None
         self._stream = kernel_streams(self._rng)
 
-    @property  # type: ignore[override]
-    def system(self) -> MetapopulationSystem:
-        self.follow_edits()
-        return self._system
+    @property
+    def last_change(self) -> float:
+        return self.tally.last_reaction.item()
 
-    @system.setter
-    def system(self, value: MetapopulationSystem) -> None:
-        self._system = value
+    @last_change.setter
+    def last_change(self, t: float) -> None:
+        self.tally.last_reaction[0] = t
 
     def _regimes(self) -> tuple[tuple[float, Regime], ...]:
         regime = self.regime
@@ -106,7 +101,9 @@ class Counts(Process):
         if count > 0 and math.isnan(self.tally.arrivals[vertex, state]):
             self.tally.arrivals[vertex, state] = self.t
         if not self._driven:
-            self._stale, self.absorbed_at, self.tally.last_reaction[0] = True, None, self.t
+            self._stale, self.absorbed_at = True, None
+        if self.open_ended or not self._driven:  # Their own code may be what removes the last agent.
+            self.last_change = self.t
 
     def set_counts(self, counts: Any) -> None:
         if not isinstance(counts, Mapping):
@@ -128,10 +125,6 @@ class Counts(Process):
         self.laws, self._compiled = [laws for _, laws in self._system.laws], None
         self._review_end()
 
-    def follow_edits(self) -> None:
-        if self._stale:
-            self._predict_from_here()
-
     def _predict_from_here(self) -> None:
         census = Census.of(self.tally.counts) if self.t or self._stale else self._system.census
         self._stale, self.edited, infections = False, True, 1.0 * self.tally.infections
@@ -139,61 +132,40 @@ class Counts(Process):
             self.t, regimes=self._regimes(), census=census, infections=infections
         )
 
-    @contextlib.contextmanager
-    def driven(self) -> Iterator[None]:
-        """What agents change meanwhile is the run itself."""
-        self._driven = True
-        try:
-            yield
-        finally:
-            self._driven = False
-
     # Running.
 
-    def rescheduled(self) -> None:
-        super().rescheduled()
-        self._compiled = None
-        self._review_end()
+    def _pass_change(self, rates: Mapping[str, Any]) -> None:
+        self.regime = self.regime.changed(self.network, rates)
+        self.laws, self._compiled = self.laws[1:], None
 
-    def advance(self, end: float, work: float, engine: Engine | None = None) -> bool:
-        """`engine` takes the place of the compiled one."""
+    def _advance(self, end: float, work: float, engine: Engine | None) -> None:
         if self.tally.totals.sum() >= MOST:
             raise InputError(
                 f"The population has grown beyond {MOST:g} by t = {self.t:.6g}. Add a rule that limits it, "
                 'such as "A + A -> A", or stop earlier.'
             )
-        start, before = self.t, self.tally.last_reaction[0]
-        change = self._changes[0][0] if self._changes else math.inf
-        halts = not (self._goes_on or self.ended or self._changes or self.open_ended)
-        self.t, spent = (engine or self._compiled_engine())(
-            float(start), float(min(end, change)), float(work), halts
-        )
+        before, halts = self.last_change, not (self._goes_on or self.ended or self.open_ended)
+        self.t, spent = (engine or self._compiled_engine())(float(self.t), float(end), float(work), halts)
         self.work += spent
         self.schedule.partners.seek(self.t)
-        if self.t >= change:
-            self.regime = self.regime.changed(self.network, self._changes.pop(0)[1])
-            self.laws, self._compiled, self.tally.last_reaction[0] = self.laws[1:], None, self.t
-        look = halts or self.tally.last_reaction[0] == before or self.t == end
-        if look and not self.ended and self.look_for_end() and not self._goes_on:
-            self.t = self.t if self._has_travellers else max(self.tally.last_reaction.item(), start)
-            return True
-        return False
+        if halts or self.last_change == before or self.t == end:
+            self.look_for_end()
 
     def _compiled_engine(self) -> Engine:
         parts = self.laws[0], self.tally, self.schedule.partners, self.leap, self._rng, self._stream
         self._compiled = self._compiled or CompiledCounts(*parts)
         return self._compiled.advance
 
-    def look_for_end(self) -> bool:
-        if self.absorbed_at is None and self._is_absorbed():
-            self.absorbed_at = self.tally.last_reaction.item()
-        return self.ended
+    @property
+    def _has_stopped(self) -> bool:
+        return self.ended and not self._goes_on
 
-    def _review_end(self) -> None:
-        if not self._is_absorbed():
-            self.absorbed_at = None
-        elif self.absorbed_at is None:
-            self.absorbed_at = self.t
+    def _turn_back(self) -> None:
+        super()._turn_back()
+        if self.lingers and self._has_travellers:  # They have gone on for as long as there were contacts.
+            self.t = max(self.t, self.schedule.partners.end)
+        elif self._has_travellers:  # What they have reached since is no part of the run.
+            self.tally.arrivals[self.tally.arrivals > self.t] = np.nan
 
     @property
     def _has_travellers(self) -> bool:
@@ -207,15 +179,17 @@ class Counts(Process):
     def _goes_on(self) -> bool:
         return self.lingers and self._moves
 
-    def _is_absorbed(self) -> bool:
+    def _is_absorbed(self, before_end: bool = False) -> bool:
         """Whether no rule can fire any more; or, in a model without rules, nobody can move."""
         if self.open_ended and self.tally.totals.any():
             return False
-        if not self.regime.rules.table:
-            return not self._moves
         counts, partners = self.tally.counts.copy(), self.schedule.partners
-        if not partners.is_over:  # A state that travels can get anywhere in its part of the network.
-            parts = self._parts() if partners.frozen and not partners.wires else np.zeros(len(counts), int)
+        travel = self._has_travellers and (before_end or not partners.is_over)
+        if not self.regime.rules.table:
+            return not travel
+        if travel:  # A state that travels can get anywhere in its part of the network.
+            own_edges = partners.timetable is not None or (partners.frozen and not partners.wires)
+            parts = self._parts() if own_edges else np.zeros(len(counts), int)
             for state in np.flatnonzero(np.any([laws.mobility.any(axis=0) for laws in self.laws], axis=0)):
                 counts[:, state] = np.bincount(parts, counts[:, state])[parts]
         return not any(_can_fire(laws, counts) for laws in self.laws)
@@ -225,10 +199,6 @@ class Counts(Process):
         return core.cached(
             "parts", lambda: csgraph.connected_components(core.arcs.matrix(core.rates), False)[1]
         )
-
-    @property
-    def ended(self) -> bool:
-        return self.absorbed_at is not None
 
     @property
     def final(self) -> bool:

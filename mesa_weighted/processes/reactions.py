@@ -1,8 +1,6 @@
 """Particles, at most one to a vertex, that react by rules in continuous time."""
 
-import contextlib
-import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Protocol, Self
 
@@ -11,7 +9,7 @@ import pandas as pd
 
 from ..base.errors import InputError, number, record_limit
 from ..base.seeds import Stream, generator, kernel_streams
-from ..core import Observable, Picture, Process
+from ..core import Observable, Picture
 from ..core.work import ATTEMPT_COST
 from ..kernels.groups import Outcome
 from ..predictions import ReactionSystem
@@ -26,6 +24,7 @@ from .compiled_reactions import CompiledReactions
 from .history import LIMIT, History
 from .many_reactions import ManyReactions
 from .population import Population
+from .reacting import Reacting
 from .restarts import Restarts
 
 
@@ -34,7 +33,9 @@ class Engine(Protocol):
         """Run for at most `duration` and about `work`. Return what happened and the work done."""
 
 
-class Reactions(Process):
+class Reactions(Reacting[ReactionSystem]):
+    _compiled: CompiledReactions | None
+
     def __init__(
         self,
         schedule: Schedule,
@@ -70,16 +71,12 @@ class Reactions(Process):
         self._stream, timing = np.split(kernel_streams(generator(seed, Stream.DYNAMICS), 2), 2)
         limit = record_limit(record, LIMIT)
         self._history = History(self.network, table, limit, timing) if limit else None
-        self._compiled: CompiledReactions | None = None
         self.last_change = 0.0
-        self.absorbed_at: float | None = None
-        self.open_ended = False  # Whether agents can act where no rule does.
         self.attended = False  # Whether agents other than particles are about.
-        self._edits_seen, self._driven, self._firing = 0, False, False
+        self._firing = False
         self.begin()
 
     def begin(self) -> None:
-        self._first_system = self.system
         super().begin()
         if self._history is not None:
             self._history.begin(self.population.states)
@@ -88,15 +85,6 @@ class Reactions(Process):
     def rules(self) -> Rules:
         """With the rates of the moment."""
         return self.population.rules
-
-    @property  # type: ignore[override]
-    def system(self) -> ReactionSystem:
-        self.follow_edits()
-        return self._system
-
-    @system.setter
-    def system(self, value: ReactionSystem) -> None:
-        self._system = value
 
     def reseed(self, seed: int) -> None:
         self._stream[:] = kernel_streams(generator(seed, Stream.DYNAMICS))
@@ -110,39 +98,26 @@ class Reactions(Process):
             self._history.edit(self.t, vertex, self.population.states[vertex], state)
         self.population.set(vertex, state)
         self.last_change, self.absorbed_at = self.t, None
+        self._stale |= not self._driven
 
     def set_rates(self, rates: Mapping[str, Any]) -> None:
         rules = changed(self.network, self.rules, resolved(self._given, rates))
         self._stages = staged(self.network, rules, self._changes)
         self._use(rules)
+        self._review_end()
         self._predict_from_here()
 
     def _use(self, rules: Rules) -> None:
         self.population.use([rules, *(later for _, later in self._stages)])
         self._compiled = self._compiled and self._compiled.under(self.population)
-        self._review_end()
-
-    def follow_edits(self) -> None:
-        """If states were changed from outside the engine, predict from where they are."""
-        if self.population.edits > self._edits_seen and not self._driven:
-            self._predict_from_here()
 
     def _predict_from_here(self) -> None:
         start = self._system.initial
-        if self.t or self.population.edits > self._edits_seen:
+        if self.t or self._stale:
             start = Initial(self.population.states.copy(), np.zeros(len(self.rules.states)))
-        self._edits_seen, self.edited = self.population.edits, True
+        self._stale, self.edited = False, True
         stages = tuple((t - self.t, rules) for t, rules in self._stages)
         self._system = self._system.continued(self.t, table=self.rules, stages=stages, initial=start)
-
-    @contextlib.contextmanager
-    def driven(self) -> Iterator[None]:
-        """What agents change meanwhile is the run itself."""
-        self._driven = True
-        try:
-            yield
-        finally:
-            self._driven, self._edits_seen = False, self.population.edits
 
     def begin_firing(self, rule: Rule, actor: int, partner: int) -> None:
         """The changes of state until `end_firing` are this one event."""
@@ -181,17 +156,6 @@ class Reactions(Process):
 
     # Running.
 
-    def rescheduled(self) -> None:
-        super().rescheduled()
-        self._compiled = None
-        self._review_end()
-
-    def _review_end(self) -> None:
-        if not self._is_absorbed():
-            self.absorbed_at = None
-        elif self.absorbed_at is None:
-            self.absorbed_at = self.t
-
     def new_engine(self) -> CompiledReactions:
         return CompiledReactions(self.population, self.schedule.partners, self._system.activity, self._stream)
 
@@ -200,21 +164,15 @@ class Reactions(Process):
         self._compiled = self._compiled or self.new_engine()
         return self._compiled
 
-    def advance(self, end: float, work: float, engine: Engine | None = None) -> bool:
-        """`engine` takes the place of the compiled one."""
-        ended = self._advance(min(end, self._stages[0][0] if self._stages else math.inf), work, engine)
-        if self._stages and self.t >= self._stages[0][0]:
-            (_, rules), self._stages, self._changes = self._stages[0], self._stages[1:], self._changes[1:]
-            before = self.ended
-            self._use(rules)
-            return self.ended and not before
-        return ended
+    def _pass_change(self, rates: Mapping[str, Any]) -> None:
+        (_, rules), self._stages = self._stages[0], self._stages[1:]
+        self._use(rules)
 
-    def _advance(self, end: float, work: float, engine: Engine | None) -> bool:
+    def _advance(self, end: float, work: float, engine: Engine | None) -> None:
         start, history = self.t, self._history
         if self.absorbed_at is not None and not self.schedule.partners.swap_rate:
             self.t = end
-            return False
+            return
         if engine:
             self._compiled = None
             outcome, spent = engine.advance(end - start, work)
@@ -230,35 +188,19 @@ class Reactions(Process):
         self.schedule.partners.seek(self.t)
         if outcome.changes:
             self.last_change = start + outcome.last_change
-        look = outcome.absorbed or not outcome.changes or self.t == end
-        if look and self.absorbed_at is None and self.look_for_end():
-            self.t = self._settled_at()
-            return True
-        return False
+        if outcome.absorbed or not outcome.changes or self.t == end:
+            self.look_for_end()
 
-    def look_for_end(self) -> bool:
-        if self.absorbed_at is None and self._is_absorbed():
-            self.absorbed_at = self._settled_at()
-        return self.ended
-
-    def _settled_at(self) -> float:
-        """A run that only the end of the contacts has stopped lasts until then."""
-        partners = self.schedule.partners
-        cut_off = partners.is_over and not self.population.is_absorbed(partners, before_end=True)
-        return max(self.last_change, partners.end) if cut_off else self.last_change
-
-    def _is_absorbed(self) -> bool:
+    def _is_absorbed(self, before_end: bool = False) -> bool:
         if self.open_ended:  # Their code may do anything, as long as one of them is left.
             tables = self.rules, *(rules for _, rules in self._stages)
             breeds = any(rule.actor == EMPTY for rules in tables for rule in rules.active)
             return not (self.density or self.attended or breeds)
-        return self.population.is_absorbed(self.schedule.partners)
+        return self.population.is_absorbed(self.schedule.partners, before_end)
 
     @property
-    def ended(self) -> bool:
-        return self.absorbed_at is not None
-
-    final = ended
+    def final(self) -> bool:
+        return self.ended
 
     @property
     def density(self) -> float:

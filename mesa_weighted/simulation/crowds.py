@@ -19,16 +19,17 @@ from ..core.work import AGENT_COST
 from ..kernels.counts import can_react
 from ..processes import Counts
 from ..processes.compiled_counts import attempted
+from ..processes.counts import Engine
 from .agents import Particle
 from .mesa_base import Agent
-from .residents import Residents
+from .reactants import Reactants
 
 _MOST_AGENTS = 2_000_000
 _TURN_COST = 5 * AGENT_COST
 
 
-class Crowds(Residents):
-    process_type, standard = Counts, Particle
+class Crowds(Reactants):
+    process_type = Counts
     process: Counts
 
     def __init__(self, *args: Any) -> None:
@@ -41,9 +42,9 @@ class Crowds(Residents):
         self._touched: set[int] = set()
         self._laws, self._ceilings = attempted(self.process.laws[0], self.process.schedule.partners)
 
-    def admit(self, kind: type[Agent]) -> None:
-        super().admit(kind)
-        self.process.open_ended |= kind.step is not Particle.step
+    @property
+    def _placed(self) -> int:
+        return len(self._places)
 
     def ensure(self) -> None:
         if not self.populated:
@@ -60,13 +61,6 @@ class Crowds(Residents):
     def _populate(self) -> None:
         self.grid.watch(self)
         self.settle()
-
-    def prepare(self) -> None:
-        if self.engine == "agents":
-            self.ensure()
-        self.process.follow_edits()
-        if self.count < len(self._places) + len(self.guests):
-            raise InputError("A particle was taken out of model.agents. Put it back, and call its remove().")
 
     def settle(self) -> None:
         """The compiled engine knows no individuals, so agents are made and removed until the counts agree."""
@@ -103,7 +97,7 @@ class Crowds(Residents):
     def restated(self, particle: Particle, old: int, new: int) -> None:
         self._book(particle, self._vertices[particle.pos], old, -1)
         self._book(particle, self._vertices[particle.pos], new, 1)
-        self.process.tally.last_reaction[0] = self.process.t
+        self.process.last_change = self.process.t
 
     def _book(self, particle: Particle, vertex: int, state: int, change: int) -> None:
         group = self._groups[vertex, state]
@@ -125,17 +119,8 @@ class Crowds(Residents):
 
     # The engine.
 
-    def advance(self, end: float, work: float, interrupt: DeferredInterrupt) -> bool:
-        process = self.process
-        if self.engine == "compiled":
-            return process.advance(end, work)
-        with process.driven():
-            end = min(end, math.floor(process.t) + 1) if self.guests else end
-            ended = process.advance(end, work, partial(self._run, interrupt))
-            if self.guests and not process.ended and process.t == math.floor(process.t):
-                for guest in self.model.random.sample(self.guests, len(self.guests)):
-                    guest.step()
-        return ended
+    def _agent_engine(self, interrupt: DeferredInterrupt) -> Engine:
+        return partial(self._run, interrupt)
 
     def _run(
         self, interrupt: DeferredInterrupt, t: float, end: float, work: float, halts: bool
@@ -235,4 +220,4 @@ class Crowds(Residents):
         for particle in changing:
             particle.remove()
         process.tally.infections[vertex] += process.tally.infects[rule]
-        process.tally.last_reaction[0] = process.t
+        process.last_change = process.t

@@ -86,7 +86,7 @@ class Metapopulation(DiffusiveModel):
 
     @property
     def absorbed_at(self) -> float | None:
-        """When the last rule fired, once no more can; or None."""
+        """When the last rule fired, once no more can; or None. If `replay:once` cuts it off, that end."""
         return self._mw_agents.process.absorbed_at
 
     def rate(self, rule: str) -> float:

@@ -1,6 +1,5 @@
 """The Particle agents of a reaction model, kept in agreement with the states of the vertices."""
 
-import math
 import warnings
 from collections.abc import Hashable
 from typing import Any
@@ -10,22 +9,21 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.interrupts import DeferredInterrupt
 from ..core import run_of
-from ..core.work import AGENT_COST
 from ..processes import Reactions
 from ..rules import EMPTY
 from .agent_rates import agent_rates
 from .agent_reactions import AgentReactions
 from .agents import Particle
 from .mesa_base import Agent
-from .residents import Residents
+from .reactants import Reactants
 
 _PATIENCE = 20  # The time without a change, and with no rule left to fire, after which a run seems stuck.
 
 
-class Particles(Residents):
+class Particles(Reactants):
     """Watches the grid, so that every change to a particle reaches the process; applies rules to agents."""
 
-    process_type, standard = Reactions, Particle
+    process_type = Reactions
     process: Reactions
 
     def __init__(self, *args: Any) -> None:
@@ -36,9 +34,9 @@ class Particles(Residents):
         self._stepper: AgentReactions | None = None
         self._warned = False
 
-    def admit(self, kind: type[Agent]) -> None:
-        super().admit(kind)
-        self.process.open_ended |= kind.step is not Particle.step
+    @property
+    def _placed(self) -> int:
+        return len(self.at)
 
     def register(self, agent: Agent) -> None:
         super().register(agent)
@@ -51,13 +49,6 @@ class Particles(Residents):
     def _populate(self) -> None:
         self.grid.watch(self)
         self._catch_up()
-
-    def prepare(self) -> None:
-        if self.engine == "agents":
-            self.ensure()
-        self.process.follow_edits()
-        if self.count < len(self.at) + len(self.guests):
-            raise InputError("A particle was taken out of model.agents. Put it back, and call its remove().")
 
     @property
     def stepper(self) -> AgentReactions:
@@ -75,24 +66,17 @@ class Particles(Residents):
         else:
             self.attempt(vertex)
 
+    def _agent_engine(self, interrupt: DeferredInterrupt) -> AgentReactions:
+        self.stepper.interrupt = interrupt
+        return self.stepper
+
     def advance(self, end: float, work: float, interrupt: DeferredInterrupt) -> bool:
-        process = self.process
-        if process.is_full:
+        if self.process.is_full:
             self.settle()
-            process.require_room()
+            self.process.require_room()
         if self.engine == "compiled":
             self._stepper = None
-            return process.advance(end, work)
-        self.stepper.interrupt = interrupt
-        with process.driven():
-            ended = process.advance(
-                min(end, math.floor(process.t) + 1) if self.guests else end, work, self.stepper
-            )
-            if self.guests and not process.ended and process.t == math.floor(process.t):
-                for guest in self.model.random.sample(self.guests, len(self.guests)):
-                    guest.step()
-                process.work += AGENT_COST * len(self.guests)
-        return ended
+        return super().advance(end, work, interrupt)
 
     def set_states(self, vertices: list[int], state: int) -> None:
         for vertex in vertices:
