@@ -174,31 +174,35 @@ def gather(
     repeats = Repeats(run, run.scheduler, seed, threads)
     parts: list[Batch] = []
     with contextlib.nullcontext(progress) if progress else bar() as show:
-        plan, title = _plan(run, repeats, count, until, times), f"{count:,} runs"
-        size = 20 * count * (len(plan.times) + 1) * len(run.observables)
-        memory.require(size, f"The curves of {count:,} runs", "Ask for fewer times, or fewer runs.")
 
-        def report(done: int) -> None:
-            _require_end(parts[-1], plan)
-            show(title, done / count)
+        def make(plan: Plan) -> Batch:
+            size = 20 * count * (len(plan.times) + 1) * len(run.observables)
+            memory.require(size, f"The curves of {count:,} runs", "Ask for fewer times, or fewer runs.")
 
+            def report(done: int) -> None:
+                _require_end(parts[-1], plan)
+                show(f"{count:,} runs", done / count)
+
+            parts.clear()
+            try:
+                return repeats.make(range(count), plan, report, parts)
+            except KeyboardInterrupt:
+                if not (keep and parts):
+                    raise
+                return Batch.joined(parts)
+
+        plan = _plan(run, until, times)
         try:
-            batch = repeats.make(range(count), plan, report, parts)
+            batch = make(plan := _piloted(run, repeats, count, plan))
         except Endless:
             if times is None:
                 raise
-            parts.clear()
-            plan = plan._replace(until=plan.times[-1], work=math.inf)
-            batch = repeats.make(range(count), plan, report, parts)
-        except KeyboardInterrupt:
-            if not (keep and parts):
-                raise
-            batch = Batch.joined(parts)
+            batch = make(plan._replace(until=plan.times[-1], work=math.inf))
     placed = [starts for number, starts in repeats.placed.items() if number < len(batch.t)]
     return Ensemble(run.assuming(placed), batch, plan.times, seed, threads)
 
 
-def _plan(run: Run, repeats: Repeats, count: int, until: float | None, times: Any) -> Plan:
+def _plan(run: Run, until: float | None, times: Any) -> Plan:
     end = math.inf if until is None or until == math.inf else errors.positive("until", until)
     looks = np.unique(errors.times([] if times is None else times))
     if times is not None and not (len(looks) and math.isfinite(looks[-1]) and looks[-1] <= end):
@@ -209,17 +213,20 @@ def _plan(run: Run, repeats: Repeats, count: int, until: float | None, times: An
                 f"This model cannot be looked at at t = {t:g}. The nearest time is {run.on_grid([t])[0]:g}."
             )
     patience = _PATIENCE + _PATIENCE_PER_VERTEX * len(run.network) if until is None else math.inf
-    plan, horizon, spent = Plan(looks[:0], end, patience, counts=True, obedient=True), end, 0.0
-    if math.isinf(end) and (until is None or times is None):
-        horizon, first = 0.0, 0
+    return Plan(looks, end, patience, counts=True, obedient=True)
+
+
+def _piloted(run: Run, repeats: Repeats, count: int, plan: Plan) -> Plan:
+    """The plan with times, if it had none. A few runs show how far those must go, or find no end."""
+    horizon = plan.until
+    if math.isinf(horizon) and (math.isfinite(plan.work) or not len(plan.times)):
+        blind, horizon, first, spent = plan._replace(times=plan.times[:0]), 0.0, 0, 0.0
         while first < min(count, _PILOTS) and spent < _PILOT_WORK:
-            pilots = repeats.make(range(first, first := min(8 * first or 1, count)), plan, lambda done: None)
-            if times is not None and not pilots.ended.all():
-                return Plan(looks, looks[-1], counts=True, obedient=True)
+            pilots = repeats.make(range(first, first := min(8 * first or 1, count)), blind, lambda done: None)
             _require_end(pilots, plan)
             horizon, spent = max(horizon, pilots.t.max()), spent + pilots.work.sum()
         horizon = float(f"{1.1 * horizon:.2g}") or run.dt
-    return plan._replace(times=run.on_grid(np.linspace(0, horizon, _TIMES)) if times is None else looks)
+    return plan if len(plan.times) else plan._replace(times=run.on_grid(np.linspace(0, horizon, _TIMES)))
 
 
 def _require_end(batch: Batch, plan: Plan) -> None:
