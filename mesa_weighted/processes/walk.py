@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ _WORTH_THREADS = 200_000  # Hops in a slice.
 
 class Walk(Process):
     needs_connected, time_axis = True, "time t (hops)"
+    vertex_arguments: ClassVar = {"start": lambda given: given}  # It names no file.
     _hop_cost = 1
     observables: tuple[Observable, ...] = (
         Observable("coverage", "coverage", Kind.COVERAGE, 0, "coverage", "share of vertices visited"),

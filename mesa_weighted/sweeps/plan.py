@@ -3,7 +3,6 @@
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -50,9 +49,8 @@ class Plan:
             name: [x] if name in loaders and isinstance(x, pd.Series) else _values(name, x)
             for name, x in grid.items()
         }
-        self.values = {
-            name: [*map(loaders.get(name, partial(_normalised, name)), xs)] for name, xs in given.items()
-        }
+        loaded = {name: map(loaders[name], xs) if name in loaders else xs for name, xs in given.items()}
+        self.values = {name: [_normalised(name, x) for x in xs] for name, xs in loaded.items()}
         self.identities = {name: [identity.text(x) for x in values] for name, values in self.values.items()}
         self._labels = {name: list(map(_label, given[name], self.values[name])) for name in given}
         for name, identities in self.identities.items():
@@ -84,7 +82,6 @@ def _values(name: str, values: Any) -> list[Any]:
     single = isinstance(values, str | Mapping | nx.Graph) or not isinstance(values, Iterable)
     if name == "theories" and isinstance(values, list | tuple):
         single = all(isinstance(value, str | Theory) for value in values)
-    single |= name == "start" and isinstance(values, pd.Series)  # Weights by label.
     if single or (isinstance(values, np.ndarray) and values.ndim == 0):
         return [values]
     listed = sorted(values, key=identity.text) if isinstance(values, set | frozenset) else list(values)
