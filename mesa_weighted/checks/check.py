@@ -99,9 +99,8 @@ def examine(
 
 def _carry_out(name: str, experiment: Experiment, until: float | None, edited: bool) -> Findings:
     run, system = experiment.run, experiment.system
-    findings = Findings(
-        run.observables, system.frozen, system.annealed, [*map(Source.of, run.forecast.users)]
-    )
+    users = [*map(Source.of, run.forecast.users)]
+    findings = Findings(experiment.place, run.observables, system.frozen, system.annealed, users)
     if edited:
         findings.notes.append(f"The check {EDITED}")
     if run.is_plain:

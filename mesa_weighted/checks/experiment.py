@@ -49,6 +49,12 @@ class Experiment:
         schedule = Schedule(own.network, self.scheduler, own.correlations, self.seed)
         return replace(own, **System.facts(schedule), budget=self.budget)
 
+    @property
+    def place(self) -> str:
+        """What the runs are on, for a sentence."""
+        name = self.scheduler
+        return f"the contacts under {name}" if self.system.replayed else f"the {name} network"
+
     @cached_property
     def repeats(self) -> Repeats:
         return Repeats(self.run, self.scheduler, self.seed)

@@ -274,7 +274,7 @@ def _by_degree(experiment: Experiment, findings: Findings, walks: Walks, tau: np
     off = [row.verdict == DEVIATES for row in rows] @ classes.shares
     if off and overall.verdict == AGREES and not (findings.annealed and run.is_plain):
         findings.notes.append(
-            f"On the {experiment.scheduler} network HMF's first-passage times agree on average, but deviate "
+            f"On {experiment.place} HMF's first-passage times agree on average, but deviate "
             f"in degree classes that hold {percent(off, '')} of the vertices."
         )
 

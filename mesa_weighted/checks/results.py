@@ -80,7 +80,8 @@ class Results:
         judged = [{s: [row for row in x.rows if row.theory == OWN or not amended] for s, x in ordered}]
         for theory in dict.fromkeys(theory for found in findings.values() for theory in found.users_theories):
             judged.append({s: [row for row in x.further if row.theory == theory] for s, x in ordered})
-        places = {str(step.scheduler): step.label for step in self.steps.get(model, ())}
+        places = {scheduler: found.place for scheduler, found in findings.items()}
+        places |= {str(step.scheduler): step.label for step in self.steps.get(model, ())}
         conclude = partial(wording.conclusion, tolerance=self.settings["tolerance"], places=places)
         conclusions = (conclude(model, one) for one in judged)
         ends = dict.fromkeys(row.theory for x in findings.values() for row in x.further if row.theory.final)

@@ -27,7 +27,7 @@ def admitted(experiment: Experiment, findings: Findings, t: float) -> Iterator[T
         if theory.cost(system, t) > experiment.budget:
             findings.notes += [over_budget(theory, experiment)] * asked
         elif reason := theory.refusal(system):
-            where = "" if system.frozen else f" to the {experiment.scheduler} network"
+            where = "" if system.frozen else f" to {experiment.place}"
             if asked or not theory.niche:
                 findings.notes.append(f"The {theory.label} prediction does not apply{where}: {reason}.")
         elif theory.reach(system, t) < t:
@@ -45,7 +45,7 @@ def rescued(findings: Findings) -> bool:
 
 
 def over_budget(theory: Theory, experiment: Experiment) -> str:
-    where = f" on the {experiment.scheduler} network" * (experiment.run.network.core.timeline is not None)
+    where = f" on {experiment.place}" * (experiment.run.network.core.timeline is not None)
     return f"The {theory.label} is left out{where}: its equations would exceed the budget."
 
 

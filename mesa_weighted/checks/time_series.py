@@ -108,7 +108,7 @@ def _failures(rows: list[Row]) -> int:
 def _split_note(sample: Sample, experiment: Experiment) -> str:
     name = experiment.run.spec.kind.__name__
     if not sample.split:
-        return f"On the {experiment.scheduler} network too few runs of {name} took off to be judged apart."
+        return f"On {experiment.place} too few runs of {name} took off to be judged apart."
     if sample.window:
         return (
             f"On contacts, runs of {name} that take off are not lined up, since a later one meets other "

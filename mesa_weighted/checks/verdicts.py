@@ -200,6 +200,7 @@ class Outcome(NamedTuple):
 class Findings:
     """What was found for one model under one scheduler."""
 
+    place: str  # As in a sentence.
     observables: dict[str, Observable]
     frozen: bool
     annealed: bool

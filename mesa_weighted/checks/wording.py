@@ -66,7 +66,7 @@ def conclusion(model: str, rows: dict[str, list[Row]], tolerance: float, places:
             claim, short, detail = "can be trusted", "holds", f"every observable is within {within}"
             if tied := [row for row in own if row.rest and not abs(row.relative_error) <= tolerance]:
                 detail += f", with the {tied[0].subject.label} judged by the other states' sum"
-        place = places.get(scheduler, f"the {scheduler} network")
+        place = places[scheduler]
         if sentences:
             sentences.append(f"On {place} it {short}: {detail}.")
         else:

@@ -147,6 +147,14 @@ def test_walkers_that_never_arrive_leave_the_loss_open():
     assert steps["change"][:2].isna().all() and "after the record's end" in repr(report)
 
 
+def test_contacts_are_not_called_a_network():
+    rules, contacts = {INFECTION: 1}, recorded(BACKWARDS, False)
+    model = mw.ReactionModel(rules=rules, initial={"I": 0.5, "S": "rest"}, network=contacts, rng=1)
+    report = mw.check(model, budget=1e5, schedulers=["replay", "replay:random"])
+    assert "n the contacts under replay:random" in report.summary
+    assert "does not apply to the contacts under replay:random" in " ".join(report.notes)
+
+
 @pytest.mark.parametrize("budget", [1e4, 1e6])
 def test_a_small_budget_does_not_shrink_the_window_to_the_first_contacts(budget):
     """HMF has a voter model settled at once. Runs that had seen hardly a contact would agree with it."""
