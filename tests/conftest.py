@@ -48,11 +48,11 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(scope="session")
 def real():
     """The folder of public network files, which are not ours to ship."""
-    folder = Path(os.environ.get("MESA_WEIGHTED_NETWORKS", ROOT.parent / "shared" / "networks"))
-    if not folder.is_dir():
-        stop = pytest.fail if "MESA_WEIGHTED_NETWORKS" in os.environ else pytest.skip
-        stop("The public network files are absent: set MESA_WEIGHTED_NETWORKS to their folder.")
-    return folder
+    if not (folder := os.environ.get("MESA_WEIGHTED_NETWORKS")):
+        pytest.skip("The public network files are absent: set MESA_WEIGHTED_NETWORKS to their folder.")
+    if not Path(folder).is_dir():
+        pytest.fail(f"MESA_WEIGHTED_NETWORKS is {folder!r}, which is no folder.")
+    return Path(folder)
 
 
 @pytest.fixture(scope="session")
