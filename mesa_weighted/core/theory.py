@@ -100,7 +100,7 @@ class System:
 
     @property
     def features(self) -> tuple[str, ...]:
-        """The options of the model that a theory must follow to apply, such as "changes" or "restart"."""
+        # The options of the model that a theory must follow to apply.
         return ()
 
     @property
@@ -133,7 +133,7 @@ class System:
         return True
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
-        """`build()`, worked out once for this system: the place for a theory's costly solution."""
+        # `build()`, worked out once for this system: the place for a theory's costly solution.
         if key not in self._cache:
             self._cache[key] = build()
         return self._cache[key]
@@ -151,7 +151,8 @@ class Theory:
     Attributes:
         name: The ending of its columns: by default the class's name in lower case.
         label: What figures and reports call it: by default its name.
-        follows: Those of `System.features` that it takes into account. With any other it does not apply.
+        follows: The model's options that it takes into account, of "changes", "factors", "start",
+            "restart" and "absorbing". With any other it does not apply.
     """
 
     follows: tuple[str, ...] = ()
@@ -193,11 +194,11 @@ class Theory:
         return f"it does not follow the model's {' and '.join(ignored)}" if ignored else self.obstacle(system)
 
     def cost(self, system: Any, t: float) -> float:
-        """The work of predicting up to time t, in the unit of `check`'s budget, which it must fit."""
+        # The work of predicting up to time t, in the unit of `check`'s budget, which it must fit.
         return 0.0
 
     def caveats(self, system: Any, tolerance: float) -> list[str]:
-        """Sentences that a report should carry."""
+        # Sentences that a report should carry.
         return []
 
     def weakness(self, system: Any) -> str:
