@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.text import figure, percent
 from ..core import Theory
-from ..networks import Propagator, degree_classes, propagator
+from ..networks import Propagator, propagator
 from ..networks.classes import vertex_propagator
 from ..theory.count_field import site_means
 from ..theory.invasion import Percolation
@@ -34,9 +34,7 @@ class _RateEquations(Theory):
         return system.values(sizes @ counts, float(sizes @ invaded / sizes.sum()))
 
     def by_degree(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
-        classes, site = degree_classes(system.network), self.sites(system).site
-        counts, invaded = (x[site] for x in self._at(system, t))
-        return system.columns(np.column_stack([*map(classes.mean, counts.T)]), classes.mean(invaded))
+        return system.by_degree(*(x[self.sites(system).site] for x in self._at(system, t)))
 
     def by_vertex(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
         return system.columns(*(x[self.sites(system).site] for x in self._at(system, t)))
@@ -111,6 +109,9 @@ class Invasion(Theory):
     def predict(self, system: MetapopulationSystem, t: float) -> dict[str, float]:
         counts, invaded = self._end(system)
         return system.values(counts.sum(axis=0), float(invaded.mean()))
+
+    def by_degree(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
+        return system.by_degree(*self._end(system))
 
     def by_vertex(self, system: MetapopulationSystem, t: float) -> dict[str, np.ndarray]:
         return system.columns(*self._end(system))

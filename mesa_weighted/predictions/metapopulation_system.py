@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..base.errors import InputError
 from ..core import Members, Outbreak, Pace, System
-from ..networks import Propagator, propagator
+from ..networks import Propagator, degree_classes, propagator
 from ..theory.census import Census
 from ..theory.contagion import INVADED, Contagion, contagion, extinction
 from ..theory.count_field import CountPath, on_sites, propensities, site_means
@@ -171,6 +171,11 @@ class MetapopulationSystem(System):
         return {"density": float(totals.sum()) / self.total, **each} | (
             {"invaded": invaded} if self.contagion else {}
         )
+
+    def by_degree(self, counts: np.ndarray, invaded: np.ndarray) -> dict[str, np.ndarray]:
+        """From [vertex, state]. A density is a share of all who are in the class."""
+        mean = degree_classes(self.network).mean
+        return self.columns(np.column_stack([*map(mean, counts.T)]), mean(invaded))
 
     def columns(self, counts: np.ndarray, invaded: np.ndarray) -> dict[str, np.ndarray]:
         """From [place, state], where the places are vertices or classes."""

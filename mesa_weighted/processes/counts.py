@@ -254,13 +254,9 @@ class Counts(Reacting[MetapopulationSystem]):
         return self._system.values(self.tally.totals, float(self._invaded.mean())) | reached
 
     def by_degree(self) -> dict[str, np.ndarray]:
-        mean = self.classes.mean
-        columns = self._system.columns(
-            np.column_stack([*map(mean, self.tally.counts.T)]), mean(self._invaded)
-        )
-        return {"vertices": self.classes.sizes.copy(), **columns} | {
-            k: mean(x) for k, x in self._reached().items()
-        }
+        columns = self._system.by_degree(self.tally.counts, self._invaded)
+        reached = {name: self.classes.mean(x) for name, x in self._reached().items()}
+        return {"vertices": self.classes.sizes.copy(), **columns, **reached}
 
     def by_vertex(self) -> dict[str, Any]:
         arrivals = {f"arrival_{name}": x for name, x in zip(self.states, self.tally.arrivals.T.copy())}

@@ -24,6 +24,7 @@ _IMPLICIT = 600  # and the most equations for which a Jacobian is then affordabl
 _KEPT = 4_000_000  # Steps × equations that are remembered. An earlier time then begins anew.
 _EVALUATION = 30_000  # The Python around one, in compiled hops.
 _SETTLED, _DOUBLINGS = 1e-9, 60
+_FIRST_SPAN = 100  # In times of the median rate: enough for a count that is all but gone to come back.
 
 
 def site_means(values: np.ndarray, sites: Propagator, weights: np.ndarray | None = None) -> np.ndarray:
@@ -133,7 +134,7 @@ class CountPath:
     def _limit(self) -> np.ndarray:
         since, laws = self._stages[-1]
         rates = np.concatenate([laws.rates.ravel(), laws.mobility.ravel(), [0]])
-        span = 1 / np.median(rates[rates > 0]) if rates.any() else 1.0
+        span = _FIRST_SPAN / np.median(rates[rates > 0]) if rates.any() else 1.0
         x = self.at(since + span)
         for doubling in range(1, _DOUBLINGS):
             old, x = x[:, :-1], self.at(since + span * 2**doubling)

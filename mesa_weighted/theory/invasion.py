@@ -29,6 +29,7 @@ from .regime import Laws
 
 _RARE = 0.1  # The most journeys for each infection, and the largest drift of the populations,
 _GENERATIONS = 30  # over this many generations.
+_MINOR = 0.01  # The largest share of a vertex that may fall ill without an outbreak.
 _SAMPLES, _SAMPLE_WORK = (200, 4_000), 1e8
 _ITERATIONS, _CONVERGED = 5_000, 1e-12
 
@@ -73,7 +74,8 @@ class Percolation:
             force[:, state] += rate * found.infects[rule]
         offspring = np.einsum("vab,vb->va", self._times, force)
         self.r0 = offspring[:, self._first]
-        self.cases = _final_cases(self._x, self._quiet[:, found.background], found, offspring, self.r0)
+        cases = _final_cases(self._x, self._quiet[:, found.background], found, offspring, self.r0)
+        self.cases, self._minor = cases * (self.r0 > 1), cases * (self.r0 <= 1)  # The second are left out.
         self._takes = (1 - extinction(found, laws, self._quiet)[0]) * (self.r0 > 1)[:, None]
         stays = self.cases[:, None] * self._times[:, self._first] + np.einsum(
             "va,vab->vb", self._x, self._times
@@ -96,6 +98,9 @@ class Percolation:
             return "no vertex can have an outbreak of its own"
         if self._leaving.sum() > _RARE * self.cases.sum():
             return "it needs travel to be rare, and over a tenth of the infected travel"
+        sent = self._seedings[self.r0[self._sources] <= 1].sum()
+        if sent > _RARE * (self._x * self._takes).sum() or (self._minor > _MINOR * self.sizes).any():
+            return "it ignores the cases around seeds where R0 is not above 1, and here those matter"
         generation = np.average(
             (self._times[:, self._first] * self._found.carriers).sum(axis=1), weights=self.sizes
         )
@@ -240,7 +245,7 @@ def _final_cases(
         spared = np.exp(-(r0 * cases + seeded) / pool)
         slope = np.maximum(1 - susceptible * spared * r0 / pool, 1e-12)
         cases = (cases - (cases - susceptible * (1 - spared)) / slope).clip(0, susceptible)
-    return cases * (r0 > 1)
+    return cases
 
 
 @jit

@@ -97,6 +97,23 @@ def test_what_the_invasion_theory_ignores_is_said(options, doubt):
         assert np.isnan(cities(theories="invasion", **options).by_vertex()["invaded_invasion"]).all()
 
 
+def test_densities_by_degree_are_shares_of_all_who_live_there():
+    """Only the seeded city has an outbreak. It holds 7 in 10 of all, and a quarter of the vertices."""
+    options = {"rules": SIR, "initial": {"I": {0: 100}, "S": "rest"}, "mobility": {"I": 1e-15}, "dt": 99}
+    sizes = [7e6, 1e6, 1e6, 1e6]
+    model = mw.Metapopulation(network=nx.cycle_graph(4), population=sizes, theories="invasion", **options)
+    assert model.by_degree()["density_R_invasion"].item() == pytest.approx(0.7 * ALPHA, rel=1e-4)
+
+
+@pytest.mark.parametrize("seeds", [{0: 1_000}, {0: 5_000, 1: 5_000, 2: 5_000}])
+def test_seeds_that_matter_where_no_outbreak_can_take_off_are_said_to_be_ignored(seeds):
+    """R0 is 0.9 on vertex 0. Its seeds send ten cases abroad; with 5 % seeds, 16 % more fall ill there."""
+    rules = {"I + S -> I + I": mw.Rate(2, actor={0: 0.45}), "I -> R": 1}
+    options = {"initial": {"I": seeds, "S": "rest"}, "population": 10**5, "mobility": {"I": 1e-3}}
+    with pytest.warns(mw.AccuracyWarning, match="ignores the cases around seeds"):
+        mw.Metapopulation(rules=rules, network=nx.cycle_graph(3), **options).invasion()
+
+
 def test_the_check_blames_few_travellers_only_where_they_are_few():
     report = mw.check(cities(0.004, 200), schedulers="quenched", budget=1e9)
     assert "HMF cannot be trusted" in report.summary
@@ -135,3 +152,12 @@ def test_stiff_equations_and_their_limit():
     model = mw.Metapopulation(rules=rules, initial=start, population=1_000, mobility=1e5, network=ring)
     assert model.predict(3)["density_I"] == pytest.approx(0.5 / (1 + 49 * np.exp(-3)), rel=1e-5)
     assert model.predict(np.inf)["density_I"] == pytest.approx(0.5, rel=1e-8)
+
+
+def test_the_limit_waits_for_the_wave_after_a_long_lockdown():
+    rules, start = {"I + S -> I + I": 2, "I -> S": 1}, {"I": 1e-3, "S": "rest"}
+    changes = {1: {"I + S -> I + I": 0}, 36: {"I + S -> I + I": 2}}
+    model = mw.Metapopulation(
+        rules=rules, initial=start, population=10**4, mobility=1, changes=changes, network=nx.cycle_graph(3)
+    )
+    assert model.predict(np.inf)["density_I"] == pytest.approx(1 - 1 / 2, rel=1e-6)
