@@ -191,11 +191,14 @@ class Session:
 
     def _retune(self) -> None:
         """A run that is under way takes over new rates. Code of the user's might read the old parameters."""
-        fresh, run = self._build(self.settings), run_of(self.model)
-        with frames.lock(self.model):
-            under_way = self.model.t and self.model.running and run.is_plain and not run.reporters
-            if not (under_way and run.process.adopt(run_of(fresh).process)):
-                self.model = fresh
+        run = run_of(self.model)
+        if self.model.t and self.model.running and run.is_plain and not run.reporters:
+            fresh = self.build(self.settings)  # Only its rates are wanted, so no theory need be tried.
+            with frames.lock(self.model):
+                if self.model.running and run.process.adopt(run_of(fresh).process):
+                    self._note(fresh)
+                    return
+        self._restart()
 
     def _adjust(self) -> None:
         with frames.lock(self.model):
@@ -203,10 +206,12 @@ class Session:
             self.model.dt = self.model.dt if self.settings.dt is None else self.settings.dt
 
     def _build(self, settings: Settings) -> DiffusiveModel:
-        model = self.build(settings, best=True)
+        self._note(model := self.build(settings, best=True))
+        return model
+
+    def _note(self, model: DiffusiveModel) -> None:
         run = run_of(model)
         self.notes = (*model.network.notes, *run.forecast.baseline.caveats(run.process.system, math.inf))
-        return model
 
     def build(self, settings: Settings, best: bool = False) -> DiffusiveModel:
         """A fresh model. With `best`, it has the best theories besides its own."""
