@@ -43,7 +43,7 @@ def contact_process(n, until, dt, runs):
     same_answer("Density", *answers, 0.05)
     work = f"Contact process, λ = 2, N = {n:,}, to t = {until} in steps of {dt}"
     return Result(
-        work, f"{1e3 * mine / runs:.1f} ms", f"EoN `fast_SIS`: {theirs:.1f} s", theirs * runs / mine, 500
+        work, f"{1e3 * mine / runs:.1f} ms", f"EoN `fast_SIS`: {theirs:.1f} s", theirs * runs / mine, 1_000
     )
 
 

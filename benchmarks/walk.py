@@ -49,8 +49,8 @@ def one_size(n):
     graph = igraph.Graph(
         n, edges[["source", "target"]].to_numpy(), edge_attrs={"weight": edges["weight"].tolist()}
     )
-    # As large as the alias table and one block's cells.
-    table = np.ones(4 * net.n_edges + 2 * n, dtype=np.uint64)
+    # As large as the alias entries and one block's cells.
+    table = np.ones(2 * net.n_edges + 2 * n, dtype=np.uint64)
     hops = WALKERS * HOPS * STEPS
     last = {}
     (one, two, peer, reads), _ = medians(
@@ -63,7 +63,7 @@ def one_size(n):
     same_answer("Mean degree along the walk", answers, [net.degrees[last["path"]].mean()], 0.02)
     speed, name = f"{hops / one / 1e6:.0f} M hops/s", f"N = {n:,}"
     igraph_speed = f"igraph: {PEER_HOPS / peer / 1e6:.2f} M/s"
-    yield Result(f"Walk, one thread, {name}", speed, igraph_speed, hops / one / (PEER_HOPS / peer), 40)
+    yield Result(f"Walk, one thread, {name}", speed, igraph_speed, hops / one / (PEER_HOPS / peer), 70)
     yield Result(
         f"Walk, two threads, {name}", f"{hops / two / 1e6:.0f} M hops/s", "one thread", one / two, 1.7
     )

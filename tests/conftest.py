@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 from pathlib import Path
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 import mesa_weighted as mw
 from mesa_weighted.cli import main
+from mesa_weighted.processes.compiled_reactions import CompiledReactions
 
 settings.register_profile(
     "seeded",
@@ -62,6 +64,16 @@ def airports(real):
 
 @pytest.fixture(params=["compiled", "agents"])
 def engine(request):
+    return request.param
+
+
+@pytest.fixture
+def loop(request, monkeypatch):
+    """The name of a loop. Single runs are held to "blind" or "batches", which take turns with "both"."""
+    answers = {"blind": [True], "batches": [False], "both": [True, False]}
+    if request.param in answers:
+        turns = itertools.cycle(answers[request.param])
+        monkeypatch.setattr(CompiledReactions, "_goes_blind", lambda engine: next(turns))
     return request.param
 
 

@@ -3,15 +3,17 @@
 A hop reads two places that the cache rarely holds: the vertex's cell and one alias entry. A single walker
 would wait for each. So walkers move in blocks of 32 lanes, in two passes: each pass uses what the one
 before has prefetched, and the waits overlap. A cell holds all that a hop needs to know about a vertex.
+Cells are sorted by degree, so that the busy ones share cache lines. `hop` knows a vertex by that rank alone,
+and needs a table that is numbered likewise.
 
 The random word of a hop depends only on the walker's key and on the time, so a result does not depend on
 threads, or on how the run is cut into calls.
 
 The walkers of a block that still move are numbered i = 0, 1, ... The helpers of `hop` share:
 
-    cells: [vertex] one block's row of `Ledger.cells`
+    cells: [rank] one block's row of `Ledger.cells`
     entries: [slot] the entries of the alias table
-    path: [round + 1, i], flat: the vertex at the start, and after each hop
+    path: [round + 1, i], flat: the rank at the start, and after each hop
     firsts: [round * LANES] room for the places in `path` that are first visits
     work: [part, i], flat: key, lane, the lane's bit, random word and alias slot. Only `_PLACE` is by lane
         (its i), and `_FRESH` by round (the bits of the lanes on a first visit).
@@ -59,28 +61,28 @@ class Ledger(NamedTuple):
 def load_rows(ledger: Ledger, table: Table, first_block: int, end_block: int) -> None:
     """Copy the place of each vertex's alias row into its cells."""
     for block in range(first_block, end_block):
-        for vertex in range(len(ledger.classes)):
-            row = table.row_of[vertex] if len(table.row_of) else vertex
-            cell = ledger.cells[block, vertex]
+        for rank in range(len(ledger.classes)):
+            row = table.row_of[rank] if len(table.row_of) else rank
+            cell = ledger.cells[block, rank]
             cell.start, cell.count = table.offsets[row], table.offsets[row + 1] - table.offsets[row]
 
 
 @inline
-def _book(ledger: Ledger, block: int, lane: int, vertex: int, t: int) -> None:
+def _book(ledger: Ledger, block: int, lane: int, rank: int, t: int) -> None:
     """Enter a first visit."""
-    walker, degree_class = np.uint64(block * LANES + np.int64(lane)), np.uint64(ledger.classes[vertex])
+    walker, degree_class = np.uint64(block * LANES + np.int64(lane)), np.uint64(ledger.classes[rank])
     ledger.found[walker] += 1
     ledger.class_found[walker, degree_class] += 1
     ledger.class_times[walker, degree_class] += t
-    times = ledger.times[block, vertex]
+    times = ledger.times[block, rank]
     times.total += t
     times.squares += float(t) ** 2
 
 
 @inline
-def _arrive(cells: np.ndarray, vertex: np.uint64, bit: np.uint64) -> np.uint64:
+def _arrive(cells: np.ndarray, rank: np.uint64, bit: np.uint64) -> np.uint64:
     """Count an arrival. Return the lane's bit if it is the first, and otherwise 0."""
-    cell = cells[vertex]
+    cell = cells[rank]
     seen = u(cell.seen)
     cell.seen, cell.visits = seen | bit, cell.visits + u(1)
     return bit & ~seen
@@ -190,14 +192,14 @@ def _aim(
     for i in range(u(LANES) if lanes > _FEW_LANES else lanes):  # A fixed length lets this be vectorised.
         work[u(_WORDS) + i] = mix(work[u(_KEYS) + i] + counter)
     for i in range(lanes):
-        vertex, word = u(path[here + i]), work[u(_WORDS) + i]
-        cell = cells[vertex]
+        rank, word = u(path[here + i]), work[u(_WORDS) + i]
+        cell = cells[rank]
         size = u(cell.count)
         slot = cell.start + high_product(word, size)
         prefetch(entries, slot)
         work[u(_WORDS) + i], work[u(_SLOTS) + i] = word * size, slot
         if arriving:
-            fresh |= _arrive(cells, vertex, work[u(_BIT) + i])
+            fresh |= _arrive(cells, rank, work[u(_BIT) + i])
     return fresh
 
 

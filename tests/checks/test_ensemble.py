@@ -313,3 +313,13 @@ def test_the_columns_keep_their_phase_through_endless_cycles():
     model = mw.ReactionModel(rules=rules, initial={"A": 0.9, "B": 0.09, "C": 0.01}, n=1_000, k_min=6, k_max=6)
     for t in (20, 1_000):
         assert np.prod([model.predict(t)[f"density_{x}"] for x in "ABC"]) == pytest.approx(81e-5, rel=1e-5)
+
+
+def test_runs_go_from_blind_attempts_to_aimed_ones_and_back():
+    """Nearly all vertices can act, then hardly any, and then, with the second stage's rates, most again."""
+    rules, changes = {"A -> B": 1, "B -> C": 0.05}, {3: {"B -> C": 1}}
+    model = mw.ReactionModel(rules=rules, initial={"A": 1.0}, changes=changes, n=500, rng=1)
+    runs = mw.ensemble(model, 1_500, until=4, times=np.arange(0.5, 4.1, 0.5))
+    at_three = np.exp(-3), (np.exp(-0.15) - np.exp(-3)) / 0.95
+    assert_mean(runs.final["density_A"], at_three[0] / np.e)
+    assert_mean(runs.final["density_B"], sum(at_three) / np.e)

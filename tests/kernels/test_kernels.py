@@ -7,7 +7,7 @@ from oracles import assert_distribution, assert_mean, finished, process
 from scipy import stats
 
 import mesa_weighted as mw
-from mesa_weighted.base.random import exponential
+from mesa_weighted.base.random import exponential, gamma, poisson
 from mesa_weighted.core import run_of
 
 
@@ -22,12 +22,35 @@ def test_waiting_times_are_exponential_far_into_the_tail():
     assert_distribution(counts, np.diff(stats.expon.cdf(edges)))
 
 
+@numba.njit
+def gammas(stream, shape, count):
+    return np.array([gamma(stream, shape) for _ in range(count)])
+
+
+@numba.njit
+def poissons(stream, mean, count):
+    return np.array([poisson(stream, mean) for _ in range(count)])
+
+
+@pytest.mark.parametrize("shape", [1, 8, 9, 256, 10**7])
+def test_the_length_of_a_batch_is_gamma_distributed(shape):
+    levels = np.concatenate([[0, 1e-4, 1e-3], np.linspace(0.01, 0.99, 99), [0.999, 0.9999, 1]])
+    lengths = gammas(np.array([1], dtype=np.uint64), shape, 10**6)
+    assert_distribution(np.histogram(lengths, stats.gamma.ppf(levels, shape))[0], np.diff(levels))
+
+
+@pytest.mark.parametrize("mean", [0.01, 3, 14, 40, 2_000])
+def test_the_number_of_swaps_is_poisson_distributed(mean):
+    counts = np.bincount(poissons(np.array([1], dtype=np.uint64), float(mean), 10**6), minlength=3_000)
+    assert_distribution(counts, stats.poisson.pmf(np.arange(3_000), mean))
+
+
 @pytest.mark.parametrize("dt", [0.004, 0.3])
-@pytest.mark.parametrize("back", [0, 1], ids=["spreading", "batches"])
+@pytest.mark.parametrize("loop", ["spreading", "batches", "blind"], indirect=True)
 @pytest.mark.slow
-def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
+def test_batches_keep_time_whether_steps_cut_them_or_not(dt, loop):
     """Independent flips, at a size where every attempt is batched, and the count is binomial."""
-    net, counts = mw.ucm(2_000, rng=1), []
+    net, counts, back = mw.ucm(2_000, rng=1), [], int(loop != "spreading")
     for seed in range(150 if dt < 0.1 else 8_000):
         model = mw.ReactionModel(
             rules={"A -> B": 2, "B -> A": back}, initial={"A": 1}, network=net, dt=dt, rng=seed
@@ -47,11 +70,11 @@ def test_batches_keep_time_whether_steps_cut_them_or_not(dt, back):
     )
 
 
-@pytest.mark.parametrize("idle", [{}, {"D -> 0": 0.01}], ids=["spreading", "batches"])
+@pytest.mark.parametrize("loop", ["spreading", "batches", "blind"], indirect=True)
 @pytest.mark.slow
-def test_the_time_of_the_last_change_inside_a_batch(idle):
+def test_the_time_of_the_last_change_inside_a_batch(loop):
     """One B among many A that pick in vain: the A next to it converts it at rate 1, and that ends the run."""
-    size = 400
+    size, idle = 400, {} if loop == "spreading" else {"D -> 0": 0.01}
     ring = mw.WeightedNetwork.from_scipy(np.roll(np.eye(size), 1, axis=1))
     rules, initial = {"A + B -> A + C": 1, **idle}, {"B": [0], "A": "rest"}
     runs = (

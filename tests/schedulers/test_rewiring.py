@@ -1,4 +1,5 @@
 import collections
+import copy
 import itertools
 
 import networkx as nx
@@ -20,7 +21,10 @@ from pandas.testing import assert_frame_equal
 from scipy import linalg, stats
 
 import mesa_weighted as mw
+from mesa_weighted.base.random import poisson
 from mesa_weighted.core import run_of
+from mesa_weighted.networks.swaps import has_arc
+from mesa_weighted.schedulers import rewiring
 
 
 @given(st.integers(0, 1000), st.booleans(), st.booleans(), st.sampled_from(["agents", "compiled"]))
@@ -55,6 +59,38 @@ def test_degrees_simplicity_and_weights_are_kept(seed, directed, with_g, engine)
         assert directed or all(after[u][v] == after[v][u] for u, v in after.edges)
     assert (net.to_scipy() != matrix).nnz == 0
     assert all(model.grid.choose_neighbor(v) in (after[v] or [v]) for v in net.labels)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_arcs_are_found_in_rows_of_any_length(directed):
+    chances = np.linspace(0, 1, 70)
+    present = np.random.default_rng(1).random((70, 70)) < np.outer(chances, chances) + 0.01
+    net = mw.WeightedNetwork.from_scipy(
+        1.0 * (present if directed else np.tril(present) | np.tril(present).T)
+    )
+    offsets, targets = (array.copy() for array in net.core.arcs[:2])
+    found = [[has_arc(offsets, targets, a, b, not directed) for b in range(70)] for a in range(70)]
+    assert {32, 33} & set(net.degrees)
+    assert (np.array(found) == (net.to_scipy().toarray() > 0)).all()
+
+
+@pytest.mark.parametrize("expected", [100.0, 5_000.0], ids=["weighed at once", "weighed afterwards"])
+@pytest.mark.parametrize("kind", ["g", "gaps", "carried", "directed"])
+def test_batches_of_swaps_are_single_swaps_in_a_row(kind, expected):
+    net = mw.ucm(500, theta=1, rng=1)
+    if kind == "gaps":  # The largest hubs are not joined to their like.
+        net = net.reweighted(lambda k, q: (k + q) * (np.minimum(k, q) < net.degrees.max()))
+    elif kind != "g":
+        net = mw.WeightedNetwork.from_scipy(net.to_scipy(), directed=kind == "directed")
+    batched = rewiring.wiring(net.with_response(np.sqrt), np.array([1], dtype=np.uint64))
+    single = copy.deepcopy(batched)
+    rewiring.rewire(batched, expected)
+    made = sum(rewiring.attempt_swap(single) for _ in range(poisson(single.stream, expected)))
+    assert made > expected / 2
+    for name in ("targets", "twins", "weights", "rates"):
+        np.testing.assert_array_equal(getattr(batched, name), getattr(single, name))
+    assert (batched.stale >= single.stale).all()
+    np.testing.assert_array_equal(batched.rates, np.sqrt(batched.weights))
 
 
 @pytest.mark.parametrize("kind", [mw.RandomWalk, mw.ContactProcess])

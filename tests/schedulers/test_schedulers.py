@@ -17,13 +17,28 @@ from mesa_weighted.schedulers import alias, as_scheduler
 @given(st.lists(st.one_of(st.just(0.0), st.floats(-12, 12).map(lambda x: 10**x)), min_size=1, max_size=40))
 def test_an_alias_row_holds_its_probabilities_to_rounding(rates):
     rates = np.array([*rates, 1.0])
-    entries = alias.vertex_table(
-        np.array([0, len(rates)]), np.arange(len(rates), dtype=np.int32), rates
-    ).entries
-    near = entries["threshold"] / 2**64
-    held = np.bincount(entries["near"], near, len(rates)) + np.bincount(entries["far"], 1 - near, len(rates))
+    table = alias.single_row(rates)
+    share, (near, far) = (
+        table.thresholds / 2**64,
+        (side.astype(int) for side in alias.both(table, slice(None))),
+    )
+    held = np.bincount(near, share, len(rates)) + np.bincount(far, 1 - share, len(rates))
     np.testing.assert_allclose(held / len(rates), rates / rates.sum(), rtol=1e-10, atol=2.0**-64)
     assert not held[rates == 0].any()
+
+
+@pytest.mark.parametrize("largest", [49, 2**20, 2**31 - 1])
+def test_a_narrow_entry_decides_to_the_last_bit(largest):
+    """The larger the vertices' numbers, the fewer bits of the threshold fit in an entry."""
+    targets = np.arange(largest - 49, largest + 1).astype(np.int32)
+    table = alias.vertex_table(np.array([0, 50]), targets, np.random.default_rng(1).random(50))
+    nears, fars = alias.both(table, slice(None))
+    assert nears.tolist() == targets.tolist()
+    for slot, threshold in enumerate(table.thresholds.tolist()):
+        for word in (threshold + sign * 2**bit for sign in (-1, 0, 1) for bit in range(64)):
+            if 0 <= word < 2**64:
+                found = alias.outcome(table, np.uint64(slot), np.uint64(word))
+                assert found == (nears if word < threshold else fars)[slot]
 
 
 def test_the_generator_is_splitmix64():

@@ -19,6 +19,7 @@ CONTACT = {"A -> 0": 1, "A + 0 -> A + A": 2, "A + 0 -> 0 + A": 0.5}
 CASES = {  # One for each loop.
     "spreading": {"rules": CONTACT, "initial": {"A": 0.5}},
     "batches": {"rules": SIR | {"R -> S": 2, "S + I -> I + I": 0.5}, "initial": {"I": 0.3, "S": "rest"}},
+    "blind": {"rules": SIR | {"R -> S": 2, "S + I -> I + I": 0.5}, "initial": {"I": 0.3, "S": "rest"}},
     "rejection-free": {"rules": CONTACT | {"A + 0 -> A + A": 3e3}, "initial": {"A": 1.0}},
     "rewiring": {"rules": SIR, "initial": {"I": 0.3, "S": "rest"}, "scheduler": "rewiring:0.3"},
     "uneven": {
@@ -44,9 +45,9 @@ def replay(history, states):
     return states, first
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_replaying_the_history_gives_the_final_state_and_recording_changes_nothing(name):
-    model, twin = (mw.ReactionModel(**CASES[name], n=3_000, dt=0.7, record=x, rng=1) for x in (True, False))
+@pytest.mark.parametrize("loop", CASES, indirect=True)
+def test_replaying_the_history_gives_the_final_state_and_recording_changes_nothing(loop):
+    model, twin = (mw.ReactionModel(**CASES[loop], n=3_000, dt=0.7, record=x, rng=1) for x in (True, False))
     start = model.by_vertex()["state"].to_dict()
     for one in (model, twin):
         for step in range(3):
@@ -65,10 +66,10 @@ def test_replaying_the_history_gives_the_final_state_and_recording_changes_nothi
 
 
 @pytest.mark.parametrize("dt", [0.0003, 100])
-@pytest.mark.parametrize("idle", [{}, {"D -> 0": 1}], ids=["spreading", "batches"])
-def test_times_are_exact_inside_batches(idle, dt):
+@pytest.mark.parametrize("loop", ["spreading", "batches", "blind"], indirect=True)
+def test_times_are_exact_inside_batches(loop, dt):
     """Scaled by the particles left, the gaps between decays are independent unit exponentials."""
-    size = 40_000
+    size, idle = 40_000, {} if loop == "spreading" else {"D -> 0": 1}
     model = mw.ReactionModel(
         rules={"A -> B": 1, **idle}, initial={"A": 1.0}, n=size, dt=dt, theories=(), record=True, rng=1
     )

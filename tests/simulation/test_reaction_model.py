@@ -48,7 +48,7 @@ def rejection_free(model):
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("loop", ["agents", "compiled", "rejection-free"])
+@pytest.mark.parametrize("loop", ["agents", "blind", "batches", "rejection-free"], indirect=True)
 def test_random_rules_match_the_master_equation(loop, seed):
     net, rules, states, start, activity = random_case(seed)
     count = 8_000 if loop == "agents" else 40_000
@@ -64,6 +64,44 @@ def test_random_rules_match_the_master_equation(loop, seed):
     rejection_free(model) if loop == "rejection-free" else model.step()
     exact = master_equation(picks(net.to_scipy().toarray(), activity), rules, states, start, 0.7)
     assert_matches_master_equation(model.by_vertex()["state"].to_numpy().reshape(-1, 4), exact)
+
+
+@pytest.mark.parametrize("seed", range(12, 16))
+@pytest.mark.parametrize("loop", ["both"], indirect=True)
+def test_loops_take_over_from_each_other_and_rules_may_share_their_reactants(loop, seed):
+    net, rules, states, start, activity = random_case(seed)
+    rules |= {
+        "A + B -> B + B": 0.7,
+        "A + B -> 0 + A": 0.4,
+        "B + A -> A + A": 0.9,
+        "A -> 0": 0.3,
+        "A -> B": 0.5,
+    }
+    initial, network = labels_by_state(start, 40_000), copies(net, 40_000)
+    model = mw.ReactionModel(
+        rules=rules, initial=initial, activity=activity, network=network, dt=0.2, rng=seed
+    )
+    for _ in range(4):
+        model.step()
+    found = model.by_vertex()["state"]
+    assert column(model, "density_B")[-1] == (found == "B").mean()
+    exact = master_equation(picks(net.to_scipy().toarray(), activity), rules, states, start, 0.8)
+    assert_matches_master_equation(found.to_numpy().reshape(-1, 4), exact)
+
+
+@pytest.mark.parametrize("activity", ["uniform", "strength"])
+def test_attempts_go_blind_only_while_many_can_act(activity):
+    """By strength, a few hubs make more attempts than most of the other vertices."""
+    net, rules = mw.ucm(3_000, theta=1, rng=1), {"A + B -> A + C": 1e-3, "C -> B": 1e-6}
+    by_strength = np.argsort(net.strengths)
+    for active, expected in (
+        (by_strength[:2_000], activity == "uniform"),
+        (by_strength[-200:], activity != "uniform"),
+    ):
+        initial = {"A": active.tolist(), "B": "rest"}
+        model = mw.ReactionModel(rules=rules, initial=initial, activity=activity, network=net, dt=1e-3, rng=1)
+        model.step()
+        assert process(model).compiled._blind == expected
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -88,7 +126,7 @@ def test_random_rules_with_one_actor_match_the_master_equation(seed):
 
 
 @pytest.mark.parametrize("seed", range(8, 12))
-@pytest.mark.parametrize("loop", ["agents", "compiled", "rejection-free"])
+@pytest.mark.parametrize("loop", ["agents", "blind", "batches", "rejection-free"], indirect=True)
 def test_random_rules_match_the_master_equation_when_annealed(loop, seed):
     net, rules, states, start, activity = random_case(seed)
     model = mw.ReactionModel(
