@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +40,17 @@ def panels(
     else:
         from matplotlib.figure import Figure as make
     figure = make(**options)
+    if window:
+        figure._repr_mimebundle_ = partial(_shown, figure)
     return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def _shown(figure: Figure, **_: Any) -> None:
+    """A notebook calls this as it shows a figure. Left open, it would be shown again at the cell's end."""
+    from matplotlib import pyplot
+
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
 
 
 def finish(axes: Axes, title: str, x: str, y: str, legend: bool = True) -> None:

@@ -2,17 +2,22 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import solara
-from mesa.visualization.utils import update_counter
 
 from ..checks.files import csv_text
 from ..core import run_of
 from ..simulation import DiffusiveModel
 from . import background, frames, widgets
+
+with warnings.catch_warnings():
+    # Solara objects to one of Mesa's components as it is imported, which a user can do nothing about.
+    warnings.filterwarnings("ignore", r".*solara_viz\.py:\d+: ComponentsView: `use_state` found", UserWarning)
+    from mesa.visualization.utils import update_counter
 
 _HORIZON = 100  # Steps for which other runs are made at first.
 

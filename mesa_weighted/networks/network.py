@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..base.errors import InputError, number
+from ..base.text import figure
 from . import convert
 from .arcs import Arcs, checked_weights, frozen
 from .attributes import Attributes, aligned, of_nodes
@@ -215,7 +216,7 @@ class WeightedNetwork:
         return (
             f"<WeightedNetwork: {len(self):,} vertices, {self.n_edges:,} "
             f"{'directed' if self.directed else 'undirected'} edges, degrees {self.degrees.min()} to "
-            f"{self.degrees.max()}, weights {weights.min():.4g} to {weights.max():.4g}>"
+            f"{self.degrees.max()}, weights {figure(weights.min())} to {figure(weights.max())}>"
         ) + "".join(f"\n  {note}" for note in self.notes)
 
 

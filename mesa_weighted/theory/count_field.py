@@ -16,6 +16,7 @@ from scipy import integrate
 from ..base.errors import Unsolved
 from ..networks import Propagator
 from ..rules import CountRules
+from .equations import Printed
 from .regime import Laws
 
 _RTOL, _ATOL = 1e-10, 1e-16  # A millionth of a traveller can start an outbreak here, so it has to be right.
@@ -161,4 +162,4 @@ def equations(rules: CountRules, travels: Sequence[Any], frequency: bool) -> str
         "m: a state's mobility where it sets out; P(q→k): the weighted propagator",
         *["fn: the product of the factors in rule n"] * bool(rules.factors),
     ]
-    return "\n".join([*lines, "", *legend])
+    return Printed("\n".join([*lines, "", *legend]))

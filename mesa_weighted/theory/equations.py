@@ -1,5 +1,6 @@
 """The mean-field equations of a set of rules, written out."""
 
+import re
 from typing import NamedTuple
 
 from ..rules import Rules
@@ -12,6 +13,7 @@ class _Notation(NamedTuple):
     strengths: tuple[str, str]
     derivative: str
     factor: str  # Over {name}, the rule's {number} and the {site}.
+    exponent: str  # What replaces a rate's "e-05", from its sign and digits.
 
 
 _TEXT = _Notation(
@@ -21,6 +23,7 @@ _TEXT = _Notation(
     ("s_k ", "s_q "),
     "d{state}_k/dt =",
     "{name}{number}_{site} ",
+    r"\g<0>",
 )
 _LATEX = _Notation(
     r"x^{{{state}}}_k",
@@ -29,10 +32,18 @@ _LATEX = _Notation(
     (r"s_k ", r"s_q "),
     r"\dot x^{{{state}}}_k ={{}}&",
     r"{name}^{{({number})}}_{site} ",
+    r" \\times 10^{\1\2}\\,",
 )
 
 
-class Equations(str):
+class Printed(str):
+    """Text that a prompt or a notebook shows as `print` does."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Equations(Printed):
     """The equations as text. A notebook typesets them."""
 
     _latex: str
@@ -63,9 +74,6 @@ class Equations(str):
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return str, (str(self),)
 
-    def __repr__(self) -> str:
-        return str(self)
-
     def _repr_latex_(self) -> str:
         return self._latex
 
@@ -84,7 +92,7 @@ def _sides(
                     notation.factor.format(name="fg"[i], number=number, site=site) * bool(both[i])
                     for i, site in ((role, "k"), (1 - role, "q"))
                 )
-                factors = [] if rate == 1 else [f"{rate:.12g}"]
+                factors = [] if rate == 1 else [re.sub(r"e\+?(-?)0*(\d+)", notation.exponent, f"{rate:.12g}")]
                 factors.append(own + notation.share.format(state=names[old]))
                 if rule.is_pair:
                     factors.append(total.format(strength=strength * by_strength, other=names[other]))

@@ -54,6 +54,9 @@ class Invasion(NamedTuple):
     invaded_se: float
     by_vertex: pd.DataFrame
 
+    def __repr__(self) -> str:
+        return f"<Invasion: {', '.join(f'{name}={x:.4g}' for name, x in zip(self._fields, self[:-1]))}>"
+
 
 class Percolation:
     """Raises `InputError`, with a reason, if the rules are not like SIR's."""
