@@ -50,6 +50,8 @@ def load_model(source: Any) -> Any:
     if not file.endswith(".py"):
         by_letters = {name.replace("_", ""): name for name in names()}
         name = by_letters.get(text.lower().replace("_", "").replace("-", ""))
+        if name is None and Path(text).is_file():
+            raise InputError(f"{text} is no .py file. For a network, name a model too, such as sis {text}.")
         if name is None:
             raise InputError(
                 f"There is no model {text!r}.{suggestion(text, names())} Give a .py file, or one of "

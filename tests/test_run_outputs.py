@@ -1,5 +1,6 @@
 """`mesa-weighted run --record` and `--gif`."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -76,6 +77,27 @@ def test_a_full_record_is_written_up_to_its_last_event(cli):
     history, series = pd.read_csv("out/history.csv"), pd.read_csv("out/series.csv")
     assert len(history) >= 30 and history["t"].iloc[-1] <= series["t"].iloc[-1]
     assert (history["rule"] == "I -> R").sum() == round(300 * series["density_R"].iloc[-1])
+
+
+@pytest.mark.parametrize("many", [[], ["--runs", 2]])
+@pytest.mark.parametrize(
+    ("absorbing", "steps", "word"), [("c", 99, "infinite"), ("c,d", 1, "unknown"), ("c,d", 99, None)]
+)
+def test_an_infinite_or_missing_time_is_explained(cli, many, absorbing, steps, word):
+    Path("arcs.csv").write_text("source,target,weight\na,b,1\nb,a,2\nb,c,1\nb,d,1\n")
+    settings = "--set", "start=a", "--set", f"absorbing={absorbing}", "--set", "dt=1", "--steps", steps
+    status, printed = cli("run", "random_walk", "arcs.csv", *settings, *many)
+    assert status == 0 and re.findall(r"hitting_time is (\w+)", printed) == [word] * bool(word)
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [("run arcs.csv", "sis arcs.csv"), ("check sis", "--model sis"), ("check own.py", "--model own.py")],
+)
+def test_a_model_and_a_network_in_each_others_place(cli, command, advice):
+    Path("arcs.csv").write_text("a,b,1\n")
+    status, printed = cli(*command.split())
+    assert status == 2 and advice in printed
 
 
 @pytest.mark.parametrize("flag", [["--record"], ["--gif"], ["--set", "record=True"]])

@@ -86,7 +86,7 @@ def by_degree(run: Run) -> Chart:
         series.append(Series(POINTS, table["k"], table[one.name], colour, _legend(one, shown), position))
         if one.kind in (Kind.ARRIVAL, Kind.DURATION):
             lower = table[f"{one.name}_lower"]
-            bounds = np.where(np.isnan(table[one.name]) & (lower > 0), lower, np.nan)
+            bounds = np.where(~np.isfinite(table[one.name]) & (lower > 0), lower, np.nan)
             series.append(Series(BOUND, table["k"], bounds, colour, "lower bound"))
     for one in shown:  # Where the model has a prediction of its own, the baseline is not meant to hold.
         if run.forecast.is_own(one.name, [run.process.t, run.dt]):

@@ -70,6 +70,7 @@ class Reading:
     def network(self, file: Any, cut: Callable[[Any], bool] = lambda network: False) -> Any:
         """The network in a file, or its largest component if `cut` says so. Without a file there is none."""
         from ..base.errors import InputError
+        from ..gallery import names
         from ..networks.sources import connected_part, read_typed
 
         if file is None:
@@ -78,6 +79,8 @@ class Reading:
                     f"--{next(iter(self.stated))} says how to read a file, and there is none. Give one."
                 )
             return None
+        if str(file).endswith(".py") or (str(file) in names() and not Path(file).is_file()):
+            raise InputError(f"{file} is a model, not a network. check and serve take it as --model {file}.")
         network = read_typed(file, **self.stated)
         return connected_part(network) if cut(network) else network
 

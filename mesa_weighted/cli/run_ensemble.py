@@ -9,7 +9,7 @@ from ..checks.verdicts import Estimate
 from ..core import run_of
 from ..simulation import DiffusiveModel
 from . import console
-from .run_table import shown
+from .run_table import remarks, shown
 
 _SURE = 0.99  # A chance to take off that needs no mention.
 
@@ -41,6 +41,7 @@ def make(model: DiffusiveModel, count: int, until: float | None, most_steps: int
             for name, predicted in shown(run_of(model), final, last, brief=False).items()
         ]
     )
+    console.notes(remarks(run_of(model), final))
     system = run_of(model).process.system
     if (outbreak := system.outbreak) and 0 < outbreak.chance < _SURE and not system.replayed:
         share = text.percent(outbreak.chance, "")

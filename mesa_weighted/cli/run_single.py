@@ -12,7 +12,7 @@ from ..core import run_of
 from ..drawing.animation import Animation
 from ..simulation import DiffusiveModel
 from . import console, run_records
-from .run_table import shown
+from .run_table import remarks, shown
 
 
 def make(model: DiffusiveModel, steps: int, folder: Path, gif: bool) -> None:
@@ -75,3 +75,4 @@ def _summarize(model: DiffusiveModel, stop: BaseException | None) -> None:
             for name, predicted in shown(run_of(model), data, last, brief=True).items()
         ]
     )
+    console.notes(remarks(run_of(model), data[-1:]))

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..base.text import figure
-from ..core import Run
+from ..core import Kind, Run
 
 
 def shown(run: Run, measured: Any, last: Any, brief: bool) -> dict[str, dict[str, str]]:
@@ -21,3 +21,15 @@ def shown(run: Run, measured: Any, last: Any, brief: bool) -> dict[str, dict[str
         and not (one.total and measured[name].min() == 1)
         and not (brief and name in run.reporters and all(f"{name}_{x}" not in last for x in headings))
     }
+
+
+def remarks(run: Run, measured: Any) -> list[str]:
+    """Why a time in the table is infinite or missing. `measured` has the end of each run."""
+    found = []
+    for name, one in run.observables.items():
+        if one.kind in (Kind.ARRIVAL, Kind.DURATION) and name in measured:
+            if measured[name].max() == math.inf:
+                found.append(f"{name} is infinite, since a walker can get stuck and never be absorbed.")
+            elif measured[name].isna().any():
+                found.append(f"{name} is unknown until every walker has arrived, which takes a longer run.")
+    return found

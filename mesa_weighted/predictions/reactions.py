@@ -63,9 +63,8 @@ class HMF(Theory):
             return []
         return [
             f"The rate of {system.table.text(rule)!r} is {figure(rule.rate / critical_rate, 3)} times its "
-            "HMF "
-            f"threshold of {critical_rate:.3g}. It is a rate per unit of weight, so it may not suit these "
-            "weights: r0 sets it as a multiple of the threshold, as in --set r0=2."
+            f"HMF threshold of {critical_rate:.3g}. It is a rate per unit of weight, so it may not suit "
+            "these weights. Choose one near the threshold, or give its multiple r0, as in --set r0=2."
         ]
 
 
