@@ -104,7 +104,7 @@ def _outcomes(found: Findings) -> dict[tuple[str, str], Outcome]:
 class Loss(NamedTuple):
     outcome: Outcome  # Before the step.
     step: Simplification
-    to: tuple[str, str]  # The name of the next scheduler or the theory, and its place in a sentence.
+    to: tuple[str, str, str]  # The next scheduler or the theory: in a column, in text, and as a place.
     after: Estimate
     doubt: str
 
@@ -131,13 +131,14 @@ def losses(steps: Sequence[Simplification], findings: Mapping[str, Findings]) ->
                 continue
             if place + 1 < len(steps):
                 if following := known[place + 1].get(key):
-                    to = str(steps[place + 1].scheduler), f"on {steps[place + 1].label}"
+                    name = str(steps[place + 1].scheduler)
+                    to = name, name, f"on {steps[place + 1].label}"
                     apart = "they were measured at different times" * bool(abs(one.t - following.t) > 0)
                     yield Loss(one, step, to, following.estimate, one.doubt or following.doubt or apart)
             elif not math.isnan(one.predicted) and (one.threshold > 0 or not split):
                 step = step._replace(loses=OWN.label) if one.theory == OWN else step
-                to, doubt = (one.theory.name, f"by {one.theory.label}"), one.doubt or one.unlike
-                yield Loss(one, step, to, Estimate(one.predicted, 0.0, 0), doubt)
+                to = one.theory.name, one.theory.label, f"by {one.theory.label}"
+                yield Loss(one, step, to, Estimate(one.predicted, 0.0, 0), one.doubt or one.unlike)
 
     chains = (list(chain(key)) for key in dict.fromkeys(key for own in known for key in own))
     return [one for one in chains if one]
@@ -164,7 +165,7 @@ def table(chains: list[list[Loss]]) -> list[dict[str, str]]:
         {
             "observable": _subject(loss.outcome, split) * (loss is chain[0]),
             "lost to": loss.step.loses,
-            "step": f"{loss.step.scheduler} → {loss.to[0]}",
+            "step": f"{loss.step.scheduler} → {loss.to[1]}",
             "before": _value(loss.outcome.estimate),
             "after": _value(loss.after),
             "change": _change(loss),
@@ -177,7 +178,7 @@ def table(chains: list[list[Loss]]) -> list[dict[str, str]]:
 def remarks(chains: list[list[Loss]], period: float) -> list[str]:
     """What the steps leave out, and how they were measured."""
     every = [loss for chain in chains for loss in chain]
-    found = [f"{capital(str(x.step.scheduler))} → {x.to[0]} leaves out {x.step.leaves_out}." for x in every]
+    found = [f"{capital(str(x.step.scheduler))} → {x.to[1]} leaves out {x.step.leaves_out}." for x in every]
     for replay in (x.step.scheduler for x in every if isinstance(x.step.scheduler, Replay)):
         if replay.start != "random":
             found.append(
@@ -203,19 +204,19 @@ def sentences(chains: list[list[Loss]]) -> str:
     for chain in [one for one in chains if one[0].outcome.threshold > 0 or not split][:_SAID]:
         places: dict[str, Estimate] = {}
         for loss in chain:
-            places |= {f"on {loss.step.label}": loss.outcome.estimate, loss.to[1]: loss.after}
+            places |= {f"on {loss.step.label}": loss.outcome.estimate, loss.to[2]: loss.after}
         values = [f"{'unknown' if math.isnan(x.mean) else _value(x)} {at}" for at, x in places.items()]
         said.append(f"The {_subject(chain[0].outcome, split)} is {_listed(values)}.")
         causes: dict[str, list[str]] = {}
         for loss in (one for one in chain if not one.doubt):
             causes.setdefault(loss.step.loses, []).append(
-                f"{_change(loss)} ({loss.step.scheduler} to {loss.to[0]})"
+                f"{_change(loss)} ({loss.step.scheduler} to {loss.to[1]})"
             )
-        if causes:
+        if causes and not said[:-1]:  # Those of a second quantity would make the paragraph unreadable.
             parts = [f"to {cause}, {_listed(changes)}" for cause, changes in causes.items()]
             said.append(f"What is lost, as the change at each step: {'; '.join(parts)}.")
         for doubt in dict.fromkeys(one.doubt for one in chain if one.doubt):
-            steps = _listed([f"from {x.step.scheduler} to {x.to[0]}" for x in chain if x.doubt == doubt])
+            steps = _listed([f"from {x.step.scheduler} to {x.to[1]}" for x in chain if x.doubt == doubt])
             said.append(f"What is lost {steps} is inconclusive: {doubt}.")
     return " ".join(said)
 

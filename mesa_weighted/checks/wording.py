@@ -44,7 +44,7 @@ def remarks(rows: dict[str, list[Row]]) -> list[str]:
     for scheduler, own in rows.items():
         for row in own:
             unsaid = row.extinct and Doubt.DIED_OUT not in row.doubts
-            ended = f"{row.extinct} of {row.runs} runs ended in an absorbing state." if unsaid else ""
+            ended = f"{row.extinct:,} of {row.runs:,} runs ended in an absorbing state." if unsaid else ""
             found += [f"{capital(scheduler)}: {text}" for text in (ended, *row.notes) if text]
     return list(dict.fromkeys(found))
 

@@ -91,6 +91,7 @@ def test_the_text_and_the_files_say_what_the_errors_leave_out(backwards, tmp_pat
     page = report.save(tmp_path).read_text(encoding="utf-8")
     for text in (page, repr(report)):
         assert "What each step loses" in text and "on the replayed contacts" in text
+        assert "annealed → HMF" in text and "hmf" not in report.summary
         assert "one fixed permutation" in text and "start at time 0 of the record" in text
     results = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
     assert results["format_version"] == 1 and results["best_replayed"] == report.best_replayed
