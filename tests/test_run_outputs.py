@@ -90,6 +90,11 @@ def test_an_infinite_or_missing_time_is_explained(cli, many, absorbing, steps, w
     assert status == 0 and re.findall(r"hitting_time is (\w+)", printed) == [word] * bool(word)
 
 
+def test_the_density_of_a_lone_state_is_printed_once(cli):
+    status, printed = cli("run", "contact_process", "--set", "n=50", "--steps", 1)
+    assert status == 0 and len(re.findall(r"^density", printed, re.MULTILINE)) == 1
+
+
 @pytest.mark.parametrize(
     ("command", "advice"),
     [("run arcs.csv", "sis arcs.csv"), ("check sis", "--model sis"), ("check own.py", "--model own.py")],

@@ -18,6 +18,7 @@ def shown(run: Run, measured: Any, last: Any, brief: bool) -> dict[str, dict[str
         name: {heading: figure(last.get(f"{name}_{x}", math.nan)) for x, heading in headings.items()}
         for name, one in run.observables.items()
         if name in measured
+        and not one.repeats
         and not (one.total and measured[name].min() == 1)
         and not (brief and name in run.reporters and all(f"{name}_{x}" not in last for x in headings))
     }
