@@ -7,6 +7,7 @@ NAMES = (
     "walk",
     "others",
     "tuned_peers",
+    "rewiring",
     "first_runs",
     "ensembles",
     "theory",

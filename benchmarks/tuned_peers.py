@@ -63,32 +63,34 @@ def voter(n, runs):
     """Consensus times scatter widely, so each side's time is scaled to a run of the mean length."""
     net, step = mw.ucm(n, rng=1), n // 50
 
-    def ours():
-        rate = unseen(1.0)
-        rules = {"A + B -> B + B": rate, "B + A -> A + A": rate}
-        model = mw.ReactionModel(rules=rules, initial={"A": 0.5, "B": "rest"}, network=net, dt=step)
-        model.run_model()
-        return model.t
+    def model():
+        rules = dict.fromkeys(["A + B -> B + B", "B + A -> A + A"], unseen(1.0))
+        return mw.ReactionModel(rules=rules, initial={"A": 0.5, "B": "rest"}, network=net, dt=step)
 
-    ours()
-    start = time.perf_counter()
-    times = [ours() for _ in range(runs)]
-    seconds = time.perf_counter() - start
+    def one_by_one(count):
+        for _ in range(count):
+            (run := model()).run_model()
+            yield run.t
+
+    def together(count):
+        return mw.ensemble(model(), count, threads=1).final["t"]
+
+    ours = {}
+    for name, way in (("step by step", one_by_one), ("as an ensemble", together)):
+        list(way(2))
+        start = time.perf_counter()
+        ours[name] = list(way(runs)), time.perf_counter() - start
     task = json.dumps([net.to_pandas()[["source", "target"]].to_numpy().tolist(), n, runs, step])
     reply = subprocess.run(
         [SYSTEM_PYTHON, "-c", GRAPH_TOOL], input=task.encode(), capture_output=True, check=True
     )
     their_seconds, their_times = json.loads(reply.stdout)
-    same_answer("Consensus time", times, their_times, 5 / runs**0.5)
-    usual = np.mean(times + their_times)
-    mine, other = usual * seconds / sum(times), usual * their_seconds / sum(their_times)
-    return Result(
-        f"Voter to consensus, N = {n:,}",
-        f"{1e3 * mine:.1f} ms",
-        f"graph-tool: {1e3 * other:.1f} ms",
-        other / mine,
-        3,
-    )
+    usual = np.mean([their_times, *(times for times, _ in ours.values())])
+    other = usual * their_seconds / sum(their_times)
+    for name, (times, seconds) in ours.items():
+        same_answer("Consensus time", times, their_times, 5 / runs**0.5)
+        mine, work = usual * seconds / sum(times), f"Voter to consensus, N = {n:,}, {name}"
+        yield Result(work, f"{1e3 * mine:,.1f} ms", f"graph-tool: {1e3 * other:,.1f} ms", other / mine, 3)
 
 
 def run():
@@ -99,5 +101,5 @@ def run():
     if subprocess.run(f"{SYSTEM_PYTHON} -c 'import graph_tool'", shell=True, capture_output=True).returncode:
         print("graph-tool is skipped: apt install python3-graph-tool.", file=sys.stderr)
     else:
-        yield voter(1_000, 400)
-        yield voter(10_000, 30)
+        yield from voter(1_000, 400)
+        yield from voter(10_000, 30)
