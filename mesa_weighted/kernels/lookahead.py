@@ -9,7 +9,7 @@ lie uniformly within it.
 
 import numpy as np
 
-from ..base.jit import flag, high_product, hot, inline, prefetch
+from ..base.jit import flag, high_product, inline, prefetch, unlikely
 from ..base.random import binomial, fill, gamma
 from ..schedulers.alias import Table, member, outcome
 
@@ -39,12 +39,24 @@ def take(drawn: np.ndarray, i: np.uint64, size: np.uint64) -> np.uint64:
     return high_product(word, size)
 
 
-@hot
+@inline
 def draw_partners(
     partners: Table, alone: np.uint64, drawn: np.ndarray, attempts: np.uint64, stream: np.ndarray
 ) -> None:
     """Draw each `ACTOR`'s `PARTNER`: itself if it has none, and in the first `alone` kinds."""
     offsets, count = partners.offsets, u(0)
+    if not (alone or len(partners.row_of)):  # Then it is quicker not to list the attempts that need a draw.
+        for i in range(attempts):
+            start = u(offsets[drawn[ACTOR + i]])
+            drawn[_PAIRS + i] = size = u(offsets[drawn[ACTOR + i] + u(1)]) - start
+            drawn[_SLOT + i] = slot = start + take(drawn, i, size)
+            prefetch(partners.entries, slot)
+        for i in range(attempts):
+            if unlikely(drawn[_PAIRS + i] == 0):
+                drawn[PARTNER + i] = drawn[ACTOR + i]
+            else:
+                drawn[PARTNER + i] = outcome(partners, drawn[_SLOT + i], drawn[WORD + i])
+        return
     for i in range(attempts):
         drawn[PARTNER + i] = actor = drawn[ACTOR + i]
         is_pair = -flag(drawn[KIND + i] >= alone)
