@@ -8,6 +8,7 @@ NAMES = (
     "others",
     "tuned_peers",
     "rewiring",
+    "loops",
     "first_runs",
     "ensembles",
     "theory",

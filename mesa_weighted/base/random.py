@@ -12,7 +12,6 @@ import numpy as np
 from .jit import high_product, inline
 
 INCREMENT = np.uint64(0x9E3779B97F4A7C15)
-_FEW = 8  # Exponential times that are quicker to add up than to draw at once.
 
 
 @inline
@@ -82,11 +81,6 @@ def exponential(stream: np.ndarray) -> float:
 @inline
 def gamma(stream: np.ndarray, shape: int) -> float:
     """The sum of `shape` exponential times, at least one, by the method of Marsaglia and Tsang (2000)."""
-    if shape <= _FEW:
-        total = 0.0
-        for _ in range(shape):
-            total += exponential(stream)
-        return total
     mode = shape - 1 / 3
     while True:
         x = exponential(stream)  # Kept with the chance exp(-(x - 1)² / 2), it is half of a normal.
@@ -97,25 +91,3 @@ def gamma(stream: np.ndarray, shape: int) -> float:
                 bar < 1 - 0.0331 * x**4 or math.log(bar) < x * x / 2 + mode * (1 - cube + math.log(cube))
             ):
                 return mode * cube
-
-
-@inline
-def poisson(stream: np.ndarray, mean: float) -> int:
-    """The arrivals of a Poisson process of rate 1 in a time `mean`. Most are passed in long strides."""
-    count = 0
-    while mean > 0:
-        stride = max(int(mean - 3 * math.sqrt(mean)), 1)
-        length = gamma(stream, stride)
-        if length >= mean:
-            return count + binomial(stream, stride - 1, mean / length)
-        count, mean = count + stride, mean - length
-    return count
-
-
-@inline
-def binomial(stream: np.ndarray, count: int, share: float) -> int:
-    """How many of `count` uniform numbers fall below a share."""
-    found = 0
-    for _ in range(count):
-        found += uniform(stream) < share
-    return found

@@ -8,23 +8,28 @@ when its turn comes, the attempt is null. This is thinning, and exact.
 
     channels: [channel] of _CHANNEL: a window of the order, a rule, and the bucket's largest activity
     sums: [channel + 1] the total rate of the channels before it
+    drawn: [part, attempt], flat: the batch, in the parts `_WAIT` to `_PARTNER`
 """
+
+import math
 
 import numpy as np
 
-from ..base.jit import flag, hot, inline, jit, prefetch
-from ..base.random import gamma, uniform
+from ..base.jit import flag, high_product, hot, inline, jit, prefetch
+from ..base.random import INCREMENT, mix, uniform
 from ..schedulers.alias import Table, draw
 from .attempts import Actors, attempt, set_state, total_rate
 from .groups import Outcome, Reactions, can_react
 from .log import Log, delay, note, stamp
-from .lookahead import ACTOR, END, KIND, PARTNER, PLACE, draw_kinds, draw_partners, moment, take, within
+from .lookahead import aim, land, moment, within
 
 _BATCH = 32
 _MARGIN = 2 * _BATCH  # An attempt moves a boundary between groups by two places at most.
 _WORTH = 1.8  # Batches are used while the windows raise the rate by less than this factor.
 _SINGLES = 16 * _BATCH  # Attempts made one at a time before batches are considered again.
 _CHANNEL = np.dtype([("start", np.uint64), ("size", np.uint64), ("rule", np.uint64), ("cap", np.float64)])
+# The parts of the array that holds a batch. The first four start as random words.
+_WAIT, _CHOICE, _PLACE, _WORD, _CHOSEN, _ACTOR, _PARTNER, _END = (np.uint64(i * _BATCH) for i in range(8))
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 
@@ -40,9 +45,8 @@ def run(
 ) -> Outcome:
     """Like `attempts.attempt` on edges that stay put. It falls back on that while populations are small."""
     most = len(table.rules) * max(len(actors.caps), 1)
-    channels, sums, bars = np.empty(most, _CHANNEL), np.empty(most + 1), np.empty(most, np.uint64)
-    drawn = np.empty(END, np.uint64)
-    return _run(actors, table, partners, stream, duration, limit, channels, sums, bars, drawn, log)
+    channels, sums, drawn = np.empty(most, _CHANNEL), np.empty(most + 1), np.empty(_END, np.uint64)
+    return _run(actors, table, partners, stream, duration, limit, channels, sums, drawn, log)
 
 
 @hot
@@ -55,7 +59,6 @@ def _run(
     limit: int,
     channels: np.ndarray,
     sums: np.ndarray,
-    bars: np.ndarray,
     drawn: np.ndarray,
     log: Log | None,
 ) -> Outcome:
@@ -63,14 +66,10 @@ def _run(
     # The last change was the `rank`-th of `among` uniform moments in a span of time.
     since, span, rank, among = -1.0, 0.0, 0, 0
     while elapsed < duration and work < limit and not absorbed:
-        (alone, count), left = _open_channels(actors, table, channels, sums), duration - elapsed
+        count, left = _open_channels(actors, table, channels, sums), duration - elapsed
         if sums[count] < _WORTH * total_rate(actors):
-            length = gamma(stream, _BATCH) / sums[count]
+            length = _draw_batch(actors, partners, channels[:count], sums, drawn, stream)
             attempts, inside = within(stream, _BATCH, length, left)
-            for edge in range(1, count):
-                bars[edge - 1] = u(sums[edge] / sums[count] * 2.0**63)
-            draw_kinds(bars[: count - 1], drawn, u(attempts), stream)
-            _draw_vertices(actors, partners, channels, u(alone), drawn, u(attempts), stream)
             made, last, absorbed = _carry_out(actors, table, partners, channels, drawn, stream, attempts, log)
             if made:
                 since, span, rank, among = elapsed, min(length, left), last + 1, inside
@@ -94,50 +93,62 @@ def _run(
 
 
 @inline
-def _open_channels(
-    actors: Actors, table: Reactions, channels: np.ndarray, sums: np.ndarray
-) -> tuple[int, int]:
-    """A channel is one rule in one bucket. Fill in their windows and cumulative rates.
-
-    Return how many are spontaneous, which come first, and how many there are in all.
-    """
-    bounds, states, alone, count = actors.groups.bounds, len(actors.counts), 0, 0
+def _open_channels(actors: Actors, table: Reactions, channels: np.ndarray, sums: np.ndarray) -> int:
+    """A channel is one rule in one bucket. Fill in their windows and cumulative rates; return how many."""
+    bounds, states, count = actors.groups.bounds, len(actors.counts), 0
     sums[0] = 0.0
-    for is_pair in (False, True):
-        alone = count
-        for position in range(len(table.rules)):
-            rule = table.rules[position]
-            for bucket in range(max(len(actors.caps), 1) if (rule.partner >= 0) == is_pair else 0):
-                low, high, channel = bounds[bucket * states], bounds[(bucket + 1) * states], channels[count]
-                start = max(bounds[bucket * states + rule.actor] - _MARGIN, low)
-                size = min(bounds[bucket * states + rule.actor + 1] + _MARGIN, high) - start
-                channel.start, channel.size, channel.rule = start, size, position
-                channel.cap = actors.caps[bucket] if len(actors.caps) and is_pair else 1.0
-                sums[count + 1] = sums[count] + rule.rate * channel.cap * size
-                count += channel.cap * size > 0
-    return alone, count
+    for bucket in range(max(len(actors.caps), 1)):
+        low, high = bounds[bucket * states], bounds[(bucket + 1) * states]
+        for position in range(len(table.rules) if high > low else 0):
+            rule, channel = table.rules[position], channels[count]
+            start = max(bounds[bucket * states + rule.actor] - _MARGIN, low)
+            size = min(bounds[bucket * states + rule.actor + 1] + _MARGIN, high) - start
+            channel.start, channel.size, channel.rule = start, size, position
+            channel.cap = actors.caps[bucket] if len(actors.caps) and rule.partner >= 0 else 1.0
+            sums[count + 1] = sums[count] + rule.rate * channel.cap * size
+            count += channel.cap > 0
+    return count
 
 
 @hot
-def _draw_vertices(
+def _draw_batch(
     actors: Actors,
     partners: Table,
     channels: np.ndarray,
-    alone: np.uint64,
+    sums: np.ndarray,
     drawn: np.ndarray,
-    attempts: np.uint64,
     stream: np.ndarray,
-) -> None:
-    """Draw each attempt's place, and a partner for the vertex that is there now."""
-    for i in range(attempts):
-        channel = channels[drawn[KIND + i]]
-        drawn[PLACE + i] = place = channel.start + take(drawn, i, channel.size)
-        drawn[ACTOR + i] = actor = u(actors.groups.order[place])
+) -> float:
+    """Draw the attempts, and a partner for the vertex now in each one's place. Return how long they take."""
+    total, counter = sums[len(channels)], stream[0]
+    for i in range(_CHOSEN):
+        drawn[i] = mix(counter + (i + u(1)) * INCREMENT)
+    stream[0] = counter + _CHOSEN * INCREMENT
+    one = other = 1.0  # Sixteen factors of 2⁻⁵³ or more cannot underflow.
+    for i in range(u(_BATCH // 2)):
+        one *= (np.int64(drawn[_WAIT + i] >> u(11)) + 1) * 2.0**-53
+        other *= (np.int64(drawn[_WAIT + u(_BATCH // 2) + i] >> u(11)) + 1) * 2.0**-53
+    for i in range(u(_BATCH)):
+        drawn[_CHOSEN + i] = 0
+    for edge in range(1, len(channels)):
+        bar = u(sums[edge] / total * 2.0**63)
+        for i in range(u(_BATCH)):
+            drawn[_CHOSEN + i] += u(drawn[_CHOICE + i] >> u(1) >= bar)
+
+    for i in range(u(_BATCH)):
+        channel = channels[drawn[_CHOSEN + i]]
+        drawn[_PLACE + i] = place = channel.start + high_product(drawn[_PLACE + i], channel.size)
+        drawn[_ACTOR + i] = actor = u(actors.groups.order[place])
         prefetch(actors.groups.where, actor)
-    draw_partners(partners, alone, drawn, attempts, stream)
-    for i in range(attempts):
-        prefetch(actors.states, drawn[PARTNER + i])
-        prefetch(actors.groups.where, drawn[PARTNER + i])
+    for i in range(u(_BATCH)):
+        drawn[_ACTOR + i], drawn[_PARTNER + i], drawn[_WORD + i] = aim(
+            partners, drawn[_ACTOR + i], drawn[_WORD + i]
+        )
+    for i in range(u(_BATCH)):
+        drawn[_PARTNER + i] = partner = land(partners, drawn[_PARTNER + i], drawn[_WORD + i], stream)
+        prefetch(actors.states, partner)
+        prefetch(actors.groups.where, partner)
+    return -(math.log(one) + math.log(other)) / total
 
 
 @hot
@@ -158,9 +169,9 @@ def _carry_out(
     changes, last, states = 0, -1, actors.states
     for position in range(attempts):
         i = u(position)
-        channel, actor = channels[drawn[KIND + i]], u(actors.groups.order[drawn[PLACE + i]])
-        rule, partner = table.rules[channel.rule], drawn[PARTNER + i]
-        if actor != drawn[ACTOR + i]:
+        channel, actor = channels[drawn[_CHOSEN + i]], u(actors.groups.order[drawn[_PLACE + i]])
+        rule, partner = table.rules[channel.rule], drawn[_PARTNER + i]
+        if actor != drawn[_ACTOR + i]:
             partner = u(draw(partners, np.int64(actor), stream))
         fits = (states[partner] == rule.partner) & (partner != actor)
         if len(actors.caps):

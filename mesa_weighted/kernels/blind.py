@@ -7,6 +7,8 @@ is aimed at a vertex which can act.
 
 The rates of the rules for two states, laid end to end, are cut wherever one ends for any two states. Each
 piece is a layer, in which two states have one rule at most. Spontaneous rules have layers of their own.
+
+    drawn: [part, attempt], flat: the batch, in the parts `_LAYER` to `_PAIRS`
 """
 
 import math
@@ -14,18 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.jit import flag, hot, jit
+from ..base.jit import flag, high_product, hot, inline, jit, prefetch, unlikely
 from ..base.random import fill, gamma
-from ..schedulers.alias import Table, outcome
+from ..schedulers.alias import Table, member, outcome
 from .groups import Outcome, Reactions, can_react, tally
 from .log import Log, note, stamp
-from .lookahead import ACTOR, END, KIND, MOST, PARTNER, WORD, draw_kinds, draw_partners, moment, take, within
+from .lookahead import moment, within
 
 GAIN = 4  # Attempts here that take as long as one in `attempts`. Work is counted in those.
 _HABIT = 1.3  # How much better the other loop must look before a run changes to it.
-_PROBES = 256
+_BATCH, _PROBES = 256, 256
 _MOST_LAYERS, _MOST_MOVES = 32, 2**16
 _MOVE = np.dtype([("actor", np.int16), ("partner", np.int16), ("rule", np.uint32)])  # Rules count from 1.
+_LAYER, _ACTOR, _PARTNER, _WORD, _SLOT, _PAIRS, _END = (np.uint64(i * _BATCH) for i in range(7))
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 
@@ -92,27 +95,27 @@ def run(
     log: Log | None,
 ) -> Outcome:
     """Run for `duration`, for `limit` work, or until no rule has its particles. A change is 1 of work."""
-    drawn, fired = np.empty(END, np.uint64), np.zeros(len(table.rules) + 1, np.uint64)
+    drawn, fired = np.empty(_END, np.uint64), np.zeros(len(table.rules) + 1, np.uint64)
     elapsed, changes, null, absorbed = 0.0, 0, 0, False
     since, span, rank, among = -1.0, 0.0, 0, 0
     while elapsed < duration and changes + null // GAIN < limit and not absorbed:
         left = duration - elapsed
-        batch = int(min(layers.rate * left + 1, MOST))
+        batch = int(min(layers.rate * left + 1, _BATCH))
         length = gamma(stream, batch) / layers.rate
         attempts, inside = within(stream, batch, length, left)
         _draw_actors(layers, actors, u(len(states)), drawn, u(attempts), stream)
-        draw_partners(partners, u(layers.alone), drawn, u(attempts), stream)
+        _draw_partners(partners, u(layers.alone), drawn, u(attempts), stream)
         _carry_out(states, layers.moves, u(len(counts)), drawn, u(attempts), fired)
         made = tally(counts, table.rules, fired[1:])
         if made:
             since, span, rank, among = elapsed, min(length, left), attempts, inside
-            while not drawn[KIND + u(rank - 1)]:
+            while not drawn[_LAYER + u(rank - 1)]:
                 rank -= 1
             if log is not None:
                 for i in range(u(rank)):
-                    rule = drawn[KIND + i]
+                    rule = drawn[_LAYER + i]
                     if rule:
-                        note(log, np.int64(i) + 1, rule - u(1), drawn[ACTOR + i], drawn[PARTNER + i], 1)
+                        note(log, np.int64(i) + 1, rule - u(1), drawn[_ACTOR + i], drawn[_PARTNER + i], 1)
                 stamp(log, made, since, span, among)
             absorbed = not can_react(table, counts)
         elapsed = elapsed + length if length < left else duration
@@ -128,14 +131,64 @@ def _draw_actors(
     layers: Layers, actors: Table, size: np.uint64, drawn: np.ndarray, attempts: np.uint64, stream: np.ndarray
 ) -> None:
     """Draw each attempt's layer and actor, and leave a random word for its partner."""
-    draw_kinds(layers.bars, drawn, attempts, stream)
     for i in range(attempts):
-        drawn[ACTOR + i] = take(drawn, i, size)
+        drawn[_LAYER + i] = 0
+    if len(layers.bars):
+        fill(stream, drawn[_WORD : _WORD + attempts])
+    for bar in layers.bars:
+        for i in range(attempts):
+            drawn[_LAYER + i] += u(drawn[_WORD + i] >> u(1) >= bar)
+    fill(stream, drawn[_WORD : _WORD + attempts])
+    for i in range(attempts):
+        drawn[_ACTOR + i] = _take(drawn, i, size)
     if len(actors.entries):
         for i in range(attempts):
-            actor, is_pair = drawn[ACTOR + i], -flag(drawn[KIND + i] >= u(layers.alone))
-            drawn[ACTOR + i] ^= (actor ^ outcome(actors, actor & is_pair, drawn[WORD + i])) & is_pair
-        fill(stream, drawn[WORD : WORD + attempts])
+            actor, is_pair = drawn[_ACTOR + i], -flag(drawn[_LAYER + i] >= u(layers.alone))
+            drawn[_ACTOR + i] ^= (actor ^ outcome(actors, actor & is_pair, drawn[_WORD + i])) & is_pair
+        fill(stream, drawn[_WORD : _WORD + attempts])
+
+
+@inline
+def _take(drawn: np.ndarray, i: np.uint64, size: np.uint64) -> np.uint64:
+    """A uniform integer below `size` from an attempt's `_WORD`, whose rest is uniform again."""
+    word = drawn[_WORD + i]
+    drawn[_WORD + i] = word * size
+    return high_product(word, size)
+
+
+@hot
+def _draw_partners(
+    partners: Table, alone: np.uint64, drawn: np.ndarray, attempts: np.uint64, stream: np.ndarray
+) -> None:
+    """Draw each `_ACTOR`'s `_PARTNER`: itself if it has none, and in the first `alone` layers."""
+    offsets, count = partners.offsets, u(0)
+    if not (alone or len(partners.row_of)):  # Then it is quicker not to list the attempts that need a draw.
+        for i in range(attempts):
+            start = u(offsets[drawn[_ACTOR + i]])
+            drawn[_PAIRS + i] = size = u(offsets[drawn[_ACTOR + i] + u(1)]) - start
+            drawn[_SLOT + i] = slot = start + _take(drawn, i, size)
+            prefetch(partners.entries, slot)
+        for i in range(attempts):
+            if unlikely(drawn[_PAIRS + i] == 0):
+                drawn[_PARTNER + i] = drawn[_ACTOR + i]
+            else:
+                drawn[_PARTNER + i] = outcome(partners, drawn[_SLOT + i], drawn[_WORD + i])
+        return
+    for i in range(attempts):
+        drawn[_PARTNER + i] = actor = drawn[_ACTOR + i]
+        is_pair = -flag(drawn[_LAYER + i] >= alone)
+        row = (u(partners.row_of[actor]) if len(partners.row_of) else actor) & is_pair
+        start, word = u(offsets[row]), drawn[_WORD + i]
+        size = (u(offsets[row + u(1)]) - start) & is_pair
+        slot = start + high_product(word, size)
+        prefetch(partners.entries, slot)
+        drawn[_WORD + count], drawn[_SLOT + count], drawn[_PAIRS + count] = word * size, slot, i
+        count += u(size > 0)
+    for j in range(count):
+        found = outcome(partners, drawn[_SLOT + j], drawn[_WORD + j])
+        drawn[_PARTNER + drawn[_PAIRS + j]] = (
+            u(member(partners, found, stream)) if len(partners.row_of) else found
+        )
 
 
 @hot
@@ -149,10 +202,10 @@ def _carry_out(
 ) -> None:
     """Each attempt's layer gives way to the rule that fired."""
     for i in range(attempts):
-        actor, partner = drawn[ACTOR + i], drawn[PARTNER + i]
+        actor, partner = drawn[_ACTOR + i], drawn[_PARTNER + i]
         found = u(states[partner])
-        row = (drawn[KIND + i] * count + u(states[actor])) * (count + u(1))
+        row = (drawn[_LAYER + i] * count + u(states[actor])) * (count + u(1))
         move = moves[row + (count if partner == actor else found)]
         rule = u(move.rule)
-        states[partner], states[actor], drawn[KIND + i] = move.partner, move.actor, rule
+        states[partner], states[actor], drawn[_LAYER + i] = move.partner, move.actor, rule
         fired[rule] += u(1)

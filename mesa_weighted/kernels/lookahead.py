@@ -1,77 +1,40 @@
-"""What the loops that draw attempts ahead share: the layout of a batch, its draws, and the times within it.
+"""What the loops that draw attempts ahead share: partners in two passes, and the times within a batch.
 
-Each pass over a batch does one thing for all its attempts, so that their waits for memory overlap. At a
-fixed rate the attempts need no times of their own: a batch lasts a Gamma-distributed time, and its attempts
-lie uniformly within it.
-
-    drawn: [part, attempt], flat: the batch, in the parts `KIND` to `_PAIRS`
+At a fixed rate the attempts need no times of their own: a batch lasts a Gamma-distributed time, and its
+attempts lie uniformly within it.
 """
 
 import numpy as np
 
-from ..base.jit import flag, high_product, inline, prefetch, unlikely
-from ..base.random import binomial, fill, gamma
+from ..base.jit import high_product, inline, prefetch
+from ..base.random import exponential, uniform
 from ..schedulers.alias import Table, member, outcome
 
-MOST = 256  # Attempts in a batch.
-KIND, PLACE, ACTOR, PARTNER, WORD, _SLOT, _PAIRS, END = (np.uint64(i * MOST) for i in range(8))
-u = np.uint64  # An unsigned index spares Numba's test for negative ones.
+u = np.uint64
+_NOBODY = np.uint64(2**63)  # Beyond every vertex.
 
 
 @inline
-def draw_kinds(bars: np.ndarray, drawn: np.ndarray, attempts: np.uint64, stream: np.ndarray) -> None:
-    """Draw each attempt's `KIND`, and a new `WORD`. bars: [kind - 1] the cumulative chances, times 2⁶³"""
-    for i in range(attempts):
-        drawn[KIND + i] = 0
-    if len(bars):
-        fill(stream, drawn[WORD : WORD + attempts])
-    for bar in bars:
-        for i in range(attempts):
-            drawn[KIND + i] += u(drawn[WORD + i] >> u(1) >= bar)
-    fill(stream, drawn[WORD : WORD + attempts])
+def aim(partners: Table, actor: np.uint64, word: np.uint64) -> tuple[np.uint64, np.uint64, np.uint64]:
+    """Choose an alias entry and start loading it. Return whom it is for, the entry, and the rest of the word.
+
+    Where there is no entry it is for nobody, so that the partner is drawn when it is needed.
+    """
+    row = u(partners.row_of[actor]) if len(partners.row_of) else actor
+    start = u(partners.offsets[row])
+    size = u(partners.offsets[row + u(1)]) - start
+    if size == 0:
+        return _NOBODY, u(0), u(0)
+    slot = start + high_product(word, size)
+    prefetch(partners.entries, slot)
+    return actor, slot, word * size
 
 
 @inline
-def take(drawn: np.ndarray, i: np.uint64, size: np.uint64) -> np.uint64:
-    """A uniform integer below `size` from an attempt's `WORD`, whose rest is uniform again."""
-    word = drawn[WORD + i]
-    drawn[WORD + i] = word * size
-    return high_product(word, size)
-
-
-@inline
-def draw_partners(
-    partners: Table, alone: np.uint64, drawn: np.ndarray, attempts: np.uint64, stream: np.ndarray
-) -> None:
-    """Draw each `ACTOR`'s `PARTNER`: itself if it has none, and in the first `alone` kinds."""
-    offsets, count = partners.offsets, u(0)
-    if not (alone or len(partners.row_of)):  # Then it is quicker not to list the attempts that need a draw.
-        for i in range(attempts):
-            start = u(offsets[drawn[ACTOR + i]])
-            drawn[_PAIRS + i] = size = u(offsets[drawn[ACTOR + i] + u(1)]) - start
-            drawn[_SLOT + i] = slot = start + take(drawn, i, size)
-            prefetch(partners.entries, slot)
-        for i in range(attempts):
-            if unlikely(drawn[_PAIRS + i] == 0):
-                drawn[PARTNER + i] = drawn[ACTOR + i]
-            else:
-                drawn[PARTNER + i] = outcome(partners, drawn[_SLOT + i], drawn[WORD + i])
-        return
-    for i in range(attempts):
-        drawn[PARTNER + i] = actor = drawn[ACTOR + i]
-        is_pair = -flag(drawn[KIND + i] >= alone)
-        row = (u(partners.row_of[actor]) if len(partners.row_of) else actor) & is_pair
-        start, word = u(offsets[row]), drawn[WORD + i]
-        size = (u(offsets[row + u(1)]) - start) & is_pair
-        slot = start + high_product(word, size)
-        prefetch(partners.entries, slot)
-        drawn[WORD + count], drawn[_SLOT + count], drawn[_PAIRS + count] = word * size, slot, i
-        count += u(size > 0)
-    for j in range(count):
-        found = outcome(partners, drawn[_SLOT + j], drawn[WORD + j])
-        drawn[PARTNER + drawn[_PAIRS + j]] = (
-            u(member(partners, found, stream)) if len(partners.row_of) else found
-        )
+def land(partners: Table, slot: np.uint64, word: np.uint64, stream: np.ndarray) -> np.uint64:
+    """The partner that `aim` has chosen."""
+    partner = outcome(partners, slot, word)
+    return u(member(partners, partner, stream)) if len(partners.row_of) else partner
 
 
 @inline
@@ -79,7 +42,9 @@ def within(stream: np.ndarray, batch: int, length: float, left: float) -> tuple[
     """How many of a batch's attempts fall in the time left, and how many of those lie uniformly in it."""
     if length < left:
         return batch, batch - 1  # The last one marks the end.
-    count = binomial(stream, batch - 1, left / length)
+    count = 0
+    for _ in range(batch - 1):
+        count += uniform(stream) < left / length
     return count, count
 
 
@@ -88,5 +53,13 @@ def moment(stream: np.ndarray, since: float, span: float, rank: int, among: int)
     """The `rank`-th of `among` uniform moments in a span of time."""
     if span == 0:
         return since
-    before = gamma(stream, rank)
-    return since + span * before / (before + gamma(stream, among + 1 - rank))
+    before = _gamma(stream, rank)
+    return since + span * before / (before + _gamma(stream, among + 1 - rank))
+
+
+@inline
+def _gamma(stream: np.ndarray, shape: int) -> float:
+    total = 0.0
+    for _ in range(shape):
+        total += exponential(stream)
+    return total

@@ -8,19 +8,25 @@ are drawn ahead, from a window of the list that it cannot outgrow within the bat
     rules: [rule] as in `Reactions`
     bars: [rule - 1] the cumulative chances of the rules, times 2⁶³
     fired: [rule] its firings that are not yet in `counts`
+    drawn: [part, attempt], flat: the batch, in the parts `_RULE` to `_PARTNER`
 """
+
+import math
 
 import numpy as np
 
-from ..base.jit import flag, hot, jit
-from ..base.random import gamma
+from ..base.jit import flag, high_product, hot, inline, jit, prefetch
+from ..base.random import INCREMENT, mix
 from ..schedulers.alias import Table, draw
 from .groups import Outcome, Reactions, can_react, tally
 from .log import Log, note, stamp
-from .lookahead import ACTOR, END, KIND, PARTNER, PLACE, draw_kinds, draw_partners, moment, take, within
+from .lookahead import aim, land, moment, within
 
 BATCH = 64  # The largest.
 _PARTICLES_PER_ATTEMPT = 8  # A batch is an eighth of the particles, so that few attempts miss the list.
+_WORDS_PER_ATTEMPT = 3  # For the rule, the place and the partner.
+# The parts of the array that holds a batch. The first three start as random words.
+_RULE, _PLACE, _WORD, _ACTOR, _PARTNER, _END = (np.uint64(i * BATCH) for i in range(6))
 u = np.uint64  # An unsigned index spares Numba's test for negative ones.
 
 
@@ -49,8 +55,8 @@ def run(
 ) -> Outcome:
     """Run for `duration`, for `limit` attempts, or until no rule has its particles."""
     rules, acting = table.rules, table.rules[0].actor
-    drawn, fired = np.empty(END, np.uint64), np.zeros(len(rules), np.uint64)
-    sums, alone = np.cumsum(rules["rate"]), u((rules["partner"] < 0).sum())
+    drawn, fired = np.empty(_END, np.uint64), np.zeros(len(rules), np.uint64)
+    sums = np.cumsum(rules["rate"])
     bars = (sums[:-1] / sums[-1] * 2.0**63).astype(np.uint64)
 
     elapsed, work, changes, absorbed = 0.0, 0, 0, False
@@ -58,13 +64,10 @@ def run(
     while elapsed < duration and work < limit and counts[acting] and not absorbed:
         batch, left = min(counts[acting] // _PARTICLES_PER_ATTEMPT + 1, BATCH), duration - elapsed
         window = counts[acting] + batch - 1
-        length = gamma(stream, batch) / (window * sums[-1])
+        length = _draw_batch(particles, u(window), partners, bars, drawn, u(batch), stream) / (
+            window * sums[-1]
+        )
         attempts, inside = within(stream, batch, length, left)
-        draw_kinds(bars, drawn, u(attempts), stream)
-        for i in range(u(attempts)):
-            drawn[PLACE + i] = place = take(drawn, i, u(window))
-            drawn[ACTOR + i] = particles[place]
-        draw_partners(partners, alone, drawn, u(attempts), stream)
         last = _carry_out(
             states, particles, u(counts[acting]), rules, partners, drawn, u(attempts), fired, stream, log
         )
@@ -84,6 +87,42 @@ def run(
     )
 
 
+@inline
+def _draw_batch(
+    particles: np.ndarray,
+    window: np.uint64,
+    partners: Table,
+    bars: np.ndarray,
+    drawn: np.ndarray,
+    batch: np.uint64,
+    stream: np.ndarray,
+) -> float:
+    """Draw the attempts, and a partner for the vertex now in each one's place. Return a Gamma time."""
+    counter, product = stream[0], 1.0
+    for i in range(batch):
+        drawn[_RULE + i] = 0
+        drawn[_ACTOR + i] = mix(counter + (i + u(1)) * INCREMENT)
+        drawn[_PLACE + i] = mix(counter + (i + batch + u(1)) * INCREMENT)
+        drawn[_WORD + i] = mix(counter + (i + u(2) * batch + u(1)) * INCREMENT)
+    stream[0] = counter + u(_WORDS_PER_ATTEMPT) * batch * INCREMENT
+    for bar in bars:
+        for i in range(batch):
+            drawn[_RULE + i] += u(drawn[_ACTOR + i] >> u(1) >= bar)
+    for i in range(batch):
+        word = drawn[_PLACE + i]  # Its product with the window is the place above, and uniform again below.
+        product *= (np.int64(word * window >> u(11)) + 1) * 2.0**-53
+        drawn[_PLACE + i] = place = high_product(word, window)
+        drawn[_ACTOR + i] = actor = u(particles[place])
+        prefetch(partners.offsets, u(0) if len(partners.row_of) else actor)
+    for i in range(batch):
+        drawn[_ACTOR + i], drawn[_PARTNER + i], drawn[_WORD + i] = aim(
+            partners, drawn[_ACTOR + i], drawn[_WORD + i]
+        )
+    for i in range(batch):
+        drawn[_PARTNER + i] = land(partners, drawn[_PARTNER + i], drawn[_WORD + i], stream)
+    return -math.log(product)
+
+
 @hot
 def _carry_out(
     states: np.ndarray,
@@ -100,9 +139,9 @@ def _carry_out(
     """Return the number of the last attempt that changed something, from 1, or 0 if none did."""
     last = u(0)
     for i in range(attempts):
-        place, rule, partner = drawn[PLACE + i], rules[drawn[KIND + i]], drawn[PARTNER + i]
+        place, rule, partner = drawn[_PLACE + i], rules[drawn[_RULE + i]], drawn[_PARTNER + i]
         actor = u(particles[place])
-        if actor != drawn[ACTOR + i]:
+        if actor != drawn[_ACTOR + i]:
             partner = u(draw(partners, np.int64(actor), stream))
         fires = flag(place < count) & (flag(rule.partner < 0) | flag(states[partner] == rule.partner))
         states[partner] += np.int64(fires) * (rule.partner_after - rule.partner)
@@ -111,8 +150,8 @@ def _carry_out(
         particles[count] = partner
         count += joins - leaves
         particles[place] = actor ^ ((actor ^ u(particles[count])) & -leaves)
-        fired[drawn[KIND + i]] += fires
+        fired[drawn[_RULE + i]] += fires
         if log is not None:
-            note(log, np.int64(i) + 1, drawn[KIND + i], actor, partner, np.int64(fires))
+            note(log, np.int64(i) + 1, drawn[_RULE + i], actor, partner, np.int64(fires))
         last = max(last, (i + u(1)) & -fires)
     return int(np.int64(last))

@@ -22,6 +22,7 @@ from ..theory.mean_field import activities
 from .population import Population
 
 _GLANCE = 100_000  # Attempts.
+_MANY = 500  # With fewer vertices, one run is mostly Python, and would gain little from `blind`.
 
 
 class CompiledReactions:
@@ -91,7 +92,7 @@ class CompiledReactions:
 
     def _goes_blind(self) -> bool:
         population = self.population
-        self._blind = blind.pays(
+        self._blind = len(population.states) >= _MANY and blind.pays(
             population.states, population.counts, self._layers, population.table, self._blind
         )
         return self._blind

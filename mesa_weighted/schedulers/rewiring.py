@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.jit import high_product, hot, inline, prefetch
-from ..base.random import below, fill, poisson
+from ..base.random import below, bits, exponential
 from ..networks import WeightedNetwork, degree_classes
 from ..networks.functions import respond
 from ..networks.swaps import find_twins, stays_simple, swap
@@ -115,16 +115,21 @@ def _reweigh(wires: Wiring, first: np.uint64, second: np.uint64) -> None:
 @hot
 def rewire(wires: Wiring, expected: float) -> None:
     """Make a Poisson number of attempts."""
-    left, size = poisson(wires.stream, expected), u(len(wires.targets))
-    in_bulk = len(wires.class_weights) > 0 and left * _BULK > len(wires.targets)
-    while left:
-        arcs = wires.ahead[: 2 * min(left, _BATCH)]
-        fill(wires.stream, arcs)
-        for i in range(u(len(arcs))):
-            arcs[i] = arc = high_product(arcs[i], size)
-            prefetch(wires.sources, arc)
-            prefetch(wires.targets, arc)
-            prefetch(wires.twins, arc)
+    size, stream = u(len(wires.targets)), wires.stream
+    in_bulk = len(wires.class_weights) > 0 and expected * _BULK > len(wires.targets)
+    if expected > 0:
+        expected -= exponential(stream)
+    while expected > 0:
+        count = 0
+        while expected > 0 and count < len(wires.ahead):
+            for _ in range(2):
+                wires.ahead[count] = arc = high_product(bits(stream), size)
+                prefetch(wires.sources, arc)
+                prefetch(wires.targets, arc)
+                prefetch(wires.twins, arc)
+                count += 1
+            expected -= exponential(stream)
+        arcs = wires.ahead[:count]
         for i in range(u(len(arcs) if len(wires.twins) else 0)):
             back = u(wires.twins[arcs[i]])  # An earlier swap of the batch may yet change it. That is rare.
             prefetch(wires.targets, back)
@@ -136,7 +141,6 @@ def rewire(wires: Wiring, expected: float) -> None:
             first, second = arcs[i + i], arcs[i + i + u(1)]
             if _exchange(wires, first, second) and not in_bulk:
                 _reweigh(wires, first, second)
-        left -= len(arcs) // 2
     if in_bulk:
         wires.stale.fill(True)
         for arc in range(size):

@@ -19,7 +19,7 @@ from ..rules import CountRules
 from .equations import Printed
 from .regime import Laws
 
-_RTOL, _ATOL = 1e-10, 1e-16  # A millionth of a traveller can start an outbreak here, so it has to be right.
+_RTOL, _ATOL = 1e-10, 1e-60  # Any fraction of a particle can start an outbreak here, so it has to be right.
 _PATIENCE = 500  # Explicit steps after which a system is taken to be stiff,
 _IMPLICIT = 600  # and the most equations for which a Jacobian is then affordable.
 _KEPT = 4_000_000  # Steps × equations that are remembered. An earlier time then begins anew.

@@ -131,7 +131,7 @@ def by_vertex(network: WeightedNetwork, given: Any, what: str, default: Any, lar
     if len(bad := np.flatnonzero(~((values >= 0) & (values < largest)))):
         value = listed[bad[:1]].tolist()[0]
         problem = "has none" if value is None or value != value else f"has {value!r}"
-        problem += f", and {len(bad) - 1:,} more are amiss" * (len(bad) > 1)
+        problem += f" ({len(bad):,} vertices are amiss in all)" * (len(bad) > 1)
         source = f" (the attribute {given!r})" if isinstance(given, str) else ""
         raise InputError(
             f"The {what}{source} must be numbers from 0 to {largest:g}, but the vertex "

@@ -7,7 +7,7 @@ from oracles import assert_distribution, assert_mean, finished, process
 from scipy import stats
 
 import mesa_weighted as mw
-from mesa_weighted.base.random import exponential, gamma, poisson
+from mesa_weighted.base.random import exponential, gamma
 from mesa_weighted.core import run_of
 
 
@@ -27,22 +27,11 @@ def gammas(stream, shape, count):
     return np.array([gamma(stream, shape) for _ in range(count)])
 
 
-@numba.njit
-def poissons(stream, mean, count):
-    return np.array([poisson(stream, mean) for _ in range(count)])
-
-
-@pytest.mark.parametrize("shape", [1, 8, 9, 256, 10**7])
+@pytest.mark.parametrize("shape", [1, 2, 9, 256])
 def test_the_length_of_a_batch_is_gamma_distributed(shape):
     levels = np.concatenate([[0, 1e-4, 1e-3], np.linspace(0.01, 0.99, 99), [0.999, 0.9999, 1]])
     lengths = gammas(np.array([1], dtype=np.uint64), shape, 10**6)
     assert_distribution(np.histogram(lengths, stats.gamma.ppf(levels, shape))[0], np.diff(levels))
-
-
-@pytest.mark.parametrize("mean", [0.01, 3, 14, 40, 2_000])
-def test_the_number_of_swaps_is_poisson_distributed(mean):
-    counts = np.bincount(poissons(np.array([1], dtype=np.uint64), float(mean), 10**6), minlength=3_000)
-    assert_distribution(counts, stats.poisson.pmf(np.arange(3_000), mean))
 
 
 @pytest.mark.parametrize("dt", [0.004, 0.3])

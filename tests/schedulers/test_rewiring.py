@@ -21,7 +21,7 @@ from pandas.testing import assert_frame_equal
 from scipy import linalg, stats
 
 import mesa_weighted as mw
-from mesa_weighted.base.random import poisson
+from mesa_weighted.base.random import exponential
 from mesa_weighted.core import run_of
 from mesa_weighted.networks.swaps import has_arc
 from mesa_weighted.schedulers import rewiring
@@ -85,7 +85,9 @@ def test_batches_of_swaps_are_single_swaps_in_a_row(kind, expected):
     batched = rewiring.wiring(net.with_response(np.sqrt), np.array([1], dtype=np.uint64))
     single = copy.deepcopy(batched)
     rewiring.rewire(batched, expected)
-    made = sum(rewiring.attempt_swap(single) for _ in range(poisson(single.stream, expected)))
+    made, left = 0, expected
+    while (left := left - exponential(single.stream)) > 0:
+        made += rewiring.attempt_swap(single)
     assert made > expected / 2
     for name in ("targets", "twins", "weights", "rates"):
         np.testing.assert_array_equal(getattr(batched, name), getattr(single, name))

@@ -4,7 +4,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import psutil
@@ -289,8 +288,9 @@ def test_a_released_store_of_a_gallery_model_resumes(tmp_path, runs, name):
     with contextlib.closing(sqlite3.connect(path := tmp_path / "s.db")) as connection:
         connection.executescript((ROOT / "tests" / "data" / f"store_{name}_0_1.sql").read_text())
     settings = {"replicates": 2, "steps": 3, "rng": 1, "workers": 1}
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(UserWarning, match=r"begun by mesa-weighted 0\.1\.0") as caught:
         stored = mw.sweep(name, {"theta": [0, 1, 0.5], "n": 100}, store=path, **settings)
+    assert len(caught) == 1  # None says that the model has been edited.
     assert len(runs) == 2
     assert_frame_equal(stored, mw.sweep(name, {"theta": [0, 1, 0.5], "n": 100}, **settings), atol=1e-6)
 

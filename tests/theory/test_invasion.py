@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from oracles import Z, assert_within_error, copies, recorded
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import mesa_weighted as mw
 
@@ -152,6 +152,24 @@ def test_stiff_equations_and_their_limit():
     model = mw.Metapopulation(rules=rules, initial=start, population=1_000, mobility=1e5, network=ring)
     assert model.predict(3)["density_I"] == pytest.approx(0.5 / (1 + 49 * np.exp(-3)), rel=1e-5)
     assert model.predict(np.inf)["density_I"] == pytest.approx(0.5, rel=1e-8)
+
+
+def test_a_wave_returns_on_time_from_a_count_of_1e_minus_43():
+    """The solution in logarithms needs no small numbers."""
+    rules, start = {"I + S -> I + I": 0, "I -> R": 1}, {"I": 0.01, "S": "rest"}
+    changes, ring = {100: {"I + S -> I + I": 2}}, nx.cycle_graph(3)
+    model = mw.Metapopulation(
+        rules=rules, initial=start, population=1_000, mobility=1, changes=changes, network=ring
+    )
+    solved = integrate.solve_ivp(
+        lambda t, y: [-2 * y[0] * np.exp(y[1]), 2 * y[0] - 1],
+        (0, 105),
+        [0.99, np.log(0.01) - 100],
+        rtol=1e-11,
+        atol=1e-13,
+    )
+    assert np.exp(solved.y[1, -1]) > 0.05
+    assert model.predict(205)["density_I"] == pytest.approx(np.exp(solved.y[1, -1]), rel=1e-6)
 
 
 def test_the_limit_waits_for_the_wave_after_a_long_lockdown():

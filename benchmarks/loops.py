@@ -1,0 +1,48 @@
+"""Each reaction loop where it is chosen, against the one that would run in its place."""
+
+from unittest import mock
+
+import mesa_weighted as mw
+from mesa_weighted.kernels import attempts, batches, blind, events, spreading
+
+from .measure import Result, medians, same_answer, unseen
+
+VOTER = {"rules": {"A + B -> B + B": 1, "B + A -> A + A": 1}, "initial": {"A": 0.5, "B": "rest"}}
+SIS = {
+    "rules": {"A + S -> A + A": 0.06, "A -> S": 1},
+    "initial": {"A": 0.1, "S": "rest"},
+    "activity": "strength",
+}
+CONTACT = {"rules": {"A + 0 -> A + A": 2, "A -> 0": 1}, "initial": {"A": 1.0}}
+FAST = CONTACT | {"rules": {"A + 0 -> A + A": 1_000, "A -> 0": 1}}
+
+
+def one_by_one(actors, table, partners, *extent):
+    return attempts.attempt(actors, table, partners, None, 0.0, *extent)
+
+
+def compare(name, work, model, until, other, *patch):
+    net = mw.ucm(100_000, rng=1)
+
+    def run():
+        rules = {text: rate * unseen(1) for text, rate in model["rules"].items()}
+        made = mw.ReactionModel(**model | {"rules": rules}, network=net, dt=until, theories=())
+        made.step()
+        return made.datacollector.model_vars["density_A"][-1]
+
+    (ours, theirs), answers = medians(run, mock.patch.object(*patch)(run))
+    same_answer("Density", *answers, 0.05)
+    times = f"`{name}`: {1e3 * ours:,.0f} ms", f"`{other}`: {1e3 * theirs:,.0f} ms"
+    return Result(f"{work}, to t = {until}", *times, theirs / ours, 1)
+
+
+def run():
+    yield compare("blind", "Voter model", VOTER, 50, "batches", blind, "pays", lambda *_: False)
+    yield compare("batches", "SIS, β = 0.06", SIS, 50, "blind", blind, "pays", lambda *_: True)
+    yield compare("batches", "SIS, β = 0.06", SIS, 50, "attempts", batches, "run", one_by_one)
+    yield compare(
+        "spreading", "Contact process, λ = 2", CONTACT, 50, "blind", spreading, "applies", lambda _: False
+    )
+    yield compare(
+        "events", "Contact process, λ = 1,000", FAST, 1, "spreading", events, "pays", lambda *_: False
+    )
