@@ -192,6 +192,7 @@ def test_factors_while_the_edges_swap(how, activity):
 
 @pytest.mark.parametrize("scheduler", ["quenched", "annealed", "rewiring:0.1"])
 @pytest.mark.parametrize("role", ["actor", "partner"])
+@pytest.mark.slow
 def test_factors_that_span_ten_thousand_do_not_waste_work(scheduler, role):
     def work_per_event(rate):
         rules = {INFECTION: rate, "I -> S": 1}

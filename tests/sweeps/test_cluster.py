@@ -39,6 +39,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_sweep_changes_nothing(tmp_path, monkeypatch):
     address, log = f"tcp://127.0.0.1:{(port := free_port())}", tmp_path / "log"
     worker = "worker", address, "--nthreads", "1", "--no-nanny"
@@ -82,6 +83,7 @@ def test_a_worker_killed_in_mid_sweep_changes_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:1 of 2 runs failed")
+@pytest.mark.slow
 def test_a_deadly_run_costs_two_deaths_and_no_other_run(tmp_path):
     address, log = f"tcp://127.0.0.1:{(port := free_port())}", tmp_path / "log"
     worker = "worker", address, "--no-nanny", "--nthreads"

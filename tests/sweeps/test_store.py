@@ -236,7 +236,8 @@ def test_a_store_of_format_1_opens_and_resumes(tmp_path, runs, monkeypatch):
         connection.executescript((ROOT / "tests" / "data" / "store_format_1.sql").read_text())
     for name in ("load", "loads"):
         monkeypatch.setattr(pickle, name, pytest.fail)
-    table = sweep(path, {"lam": [2, 3.5], "n": 50, "scheduler": "rewiring:0.1"})
+    with pytest.warns(UserWarning, match="begun by mesa-weighted"):
+        table = sweep(path, {"lam": [2, 3.5], "n": 50, "scheduler": "rewiring:0.1"})
     assert runs == []
     assert_frame_equal(mw.read_sweep(path), table)
     assert table["lam"].tolist() == [2, 2, 3.5, 3.5]

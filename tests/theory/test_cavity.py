@@ -15,6 +15,7 @@ def test_regular_graphs_have_a_closed_form():
 
 
 @pytest.mark.parametrize("theta", [-2, 0, 1, 2.5, 4])
+@pytest.mark.slow
 def test_within_two_percent_of_exact(theta):
     """On an even sample of vertices. `mesa-weighted paper` makes the comparison for all of them."""
     errors = mw.cavity.accuracy(mw.ucm(10_000, theta=theta, rng=1), sample=50)["relative_error"].abs()
@@ -91,6 +92,7 @@ def test_reference_errors_of_hmf(theta, mean, spread):
     assert 4 * spread * np.sqrt(1 / 10 + 1 / 40) < 0.1 * (1 + mean)
 
 
+@pytest.mark.slow
 def test_validity():
     """The range is from an independent implementation.
 

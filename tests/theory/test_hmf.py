@@ -200,6 +200,7 @@ def test_an_outbreak_returns_on_time_from_a_deep_trough(waning):
 
 @pytest.mark.parametrize("correlations", ["none", "measured"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_compiled_solver_against_scipy_on_random_rules(seed, correlations):
     rng, net, rules = (
         np.random.default_rng(seed),

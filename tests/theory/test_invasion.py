@@ -114,6 +114,7 @@ def test_seeds_that_matter_where_no_outbreak_can_take_off_are_said_to_be_ignored
         mw.Metapopulation(rules=rules, network=nx.cycle_graph(3), **options).invasion()
 
 
+@pytest.mark.slow
 def test_the_check_blames_few_travellers_only_where_they_are_few():
     report = mw.check(cities(0.004, 200), schedulers="quenched", budget=1e9)
     assert "HMF cannot be trusted" in report.summary
