@@ -363,7 +363,7 @@ def test_a_users_theory_says_that_it_does_not_apply_unless_it_follows():
         ({"rules": {INFECTION: mw.Rate(1, actor={"ATL": 2})}}, "no vertex 'ATL'"),
         ({"rules": {INFECTION: mw.Rate(1, partner="age")}}, "no vertex attribute 'age'"),
         ({"rules": {INFECTION: mw.Rate(1, partner={3: -1})}}, "the vertex 3 has -1"),
-        ({"rules": {INFECTION: mw.Rate(1, partner={1: -1, 2: -1, 3: -1})}}, "has -1, and 2 more"),
+        ({"rules": {INFECTION: mw.Rate(1, partner={1: -1, 2: -1, 3: -1})}}, r"has -1 \(3 vertices"),
         ({"rules": {INFECTION: mw.Rate(1, partner={3: "high"})}}, "the vertex 3 has 'high'"),
         ({"rules": {INFECTION: mw.Rate(1, [1, 2])}}, "each of the 100 vertices, not 2 values"),
         ({"rules": {INFECTION: mw.Rate(1, 2)}}, "each of the 100 vertices, not 2"),
