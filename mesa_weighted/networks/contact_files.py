@@ -125,11 +125,8 @@ def _read_rows(given: dict[str, Any], duration: Any, cells: Cells, options: Opti
     def where(position: int) -> str:
         return cells.where(rows[position])
 
-    def name(column: int) -> str:
-        return shown(header.names[column]) if header.names else f"column {column}"
-
-    if top := header.start - header.depth * bool(header.names and header.start):
-        options.notes.append(f"Skipped the title above {cells.where(top).lower()}.")
+    header.note_title(cells, options)
+    name = header.name
     told = ", ".join(f"the {role} is {name(column)}" for role, column in roles.items())
     options.notes.append(f"T{told[1:]}." if header.names else f"There is no header: {told}.")
     if unused := [name(c.position) for c in columns if c.is_filled and c.position not in roles.values()]:

@@ -153,11 +153,8 @@ def _is_footnote(cells: Cells, row: int, header: Header) -> bool:
 
 
 def _describe(cells: Cells, header: Header, roles: Roles, options: Options) -> None:
-    def name(column: int) -> str:
-        return shown(header.names[column]) if header.names else f"column {column}"
-
-    if top := header.start - header.depth * bool(header.names and header.start):
-        options.notes.append(f"Skipped the title above {cells.where(top).lower()}.")
+    header.note_title(cells, options)
+    name = header.name
     weight = "each row counts 1" if roles.weight is None else f"the weight is {name(roles.weight)}"
     start = "The" if header.names else "There is no header: the"
     options.notes.append(

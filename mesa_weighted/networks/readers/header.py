@@ -21,6 +21,13 @@ class Header(NamedTuple):
     width: int
     depth: int = 1  # Rows of names.
 
+    def name(self, column: int) -> str:
+        return shown(self.names[column]) if self.names else f"column {column}"
+
+    def note_title(self, cells: Cells, options: Options) -> None:
+        if top := self.start - self.depth * bool(self.names and self.start):
+            options.notes.append(f"Skipped the title above {cells.where(top).lower()}.")
+
 
 def find_header(cells: Cells, options: Options) -> Header:
     usual = Counter(cells.used[:2_000][cells.used[:2_000] > 1].tolist() or [2])
