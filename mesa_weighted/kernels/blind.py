@@ -25,7 +25,7 @@ from .lookahead import moment, within
 
 GAIN = 4  # Attempts here that take as long as one in `attempts`. Work is counted in those.
 _HABIT = 1.3  # How much better the other loop must look before a run changes to it.
-_BATCH, _PROBES = 256, 256
+_BATCH, _PROBES, _FEW_RULES = 256, 256, 12
 _MOST_LAYERS, _MOST_MOVES = 32, 2**16
 _MOVE = np.dtype([("actor", np.int16), ("partner", np.int16), ("rule", np.uint32)])  # Rules count from 1.
 _LAYER, _ACTOR, _PARTNER, _WORD, _SLOT, _PAIRS, _END = (np.uint64(i * _BATCH) for i in range(7))
@@ -105,7 +105,8 @@ def run(
         attempts, inside = within(stream, batch, length, left)
         _draw_actors(layers, actors, u(len(states)), drawn, u(attempts), stream)
         _draw_partners(partners, u(layers.alone), drawn, u(attempts), stream)
-        _carry_out(states, layers.moves, u(len(counts)), drawn, u(attempts), fired)
+        _carry_out(states, layers.moves, u(len(counts)), drawn, u(attempts))
+        _count(drawn, u(attempts), fired)
         made = tally(counts, table.rules, fired[1:])
         if made:
             since, span, rank, among = elapsed, min(length, left), attempts, inside
@@ -193,12 +194,7 @@ def _draw_partners(
 
 @hot
 def _carry_out(
-    states: np.ndarray,
-    moves: np.ndarray,
-    count: np.uint64,
-    drawn: np.ndarray,
-    attempts: np.uint64,
-    fired: np.ndarray,
+    states: np.ndarray, moves: np.ndarray, count: np.uint64, drawn: np.ndarray, attempts: np.uint64
 ) -> None:
     """Each attempt's layer gives way to the rule that fired."""
     for i in range(attempts):
@@ -206,6 +202,18 @@ def _carry_out(
         found = u(states[partner])
         row = (drawn[_LAYER + i] * count + u(states[actor])) * (count + u(1))
         move = moves[row + (count if partner == actor else found)]
-        rule = u(move.rule)
-        states[partner], states[actor], drawn[_LAYER + i] = move.partner, move.actor, rule
-        fired[rule] += u(1)
+        states[partner], states[actor], drawn[_LAYER + i] = move.partner, move.actor, move.rule
+
+
+@hot
+def _count(drawn: np.ndarray, attempts: np.uint64, fired: np.ndarray) -> None:
+    """Kept out of `_carry_out`, where every read would wait to learn which counter is written."""
+    if len(fired) > _FEW_RULES:
+        for i in range(attempts):
+            fired[drawn[_LAYER + i]] += u(1)
+        return
+    for rule in range(u(1), u(len(fired))):  # The vector units do this.
+        times = u(0)
+        for i in range(attempts):
+            times += u(drawn[_LAYER + i] == rule)
+        fired[rule] = times
