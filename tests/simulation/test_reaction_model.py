@@ -66,6 +66,19 @@ def test_random_rules_match_the_master_equation(loop, seed):
     assert_matches_master_equation(model.by_vertex()["state"].to_numpy().reshape(-1, 4), exact)
 
 
+@pytest.mark.parametrize("opinions", ["AB", "ABCD", "ABCDEF"])
+@pytest.mark.parametrize("loop", ["blind"], indirect=True)
+def test_densities_follow_the_vertices_with_few_rules_and_with_many(loop, opinions):
+    rules = {f"{a} + {b} -> {b} + {b}": 1 for a in opinions for b in opinions if a != b}
+    initial = dict.fromkeys(opinions[1:], 0.15) | {"A": "rest"}
+    model = mw.ReactionModel(rules=rules, initial=initial, n=600, dt=3, theories=(), rng=1)
+    model.step()
+    rows, states = model.datacollector.model_vars, model.by_vertex()["state"]
+    assert rows["density_A"][0] != rows["density_A"][1]
+    for opinion in opinions:
+        assert rows[f"density_{opinion}"][1] == pytest.approx((states == opinion).mean())
+
+
 @pytest.mark.parametrize("seed", range(12, 16))
 @pytest.mark.parametrize("loop", ["both"], indirect=True)
 def test_loops_take_over_from_each_other_and_rules_may_share_their_reactants(loop, seed):
