@@ -44,7 +44,7 @@ def check(
             contact process at λ = 2.
         tolerance: The relative error that still counts as agreement.
         budget: The most work for each model and scheduler, in compiled hops. A reaction attempt counts 12
-            and an agent's step 500 or more, so the default is 10 to 60 seconds. It is work and not time, so
+            and an agent's step 500 or more. A walk spends the default in about 20 s. It is work, not time, so
             that a seed gives the same report on any machine.
         schedulers: What to run under. The default is annealed, quenched, and the model's own scheduler.
             On contacts, replay and shuffled come first, and the report says what each step loses.
